@@ -1,0 +1,23 @@
+"""The two kinds of failure that a user is told about, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something that the user supplied is wrong. The command exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """The input was accepted, but the work failed. The command exits with status 1."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence naming the known word nearest to `word`, or listing them if none is near."""
+    names = list(known)
+    folded = {name.casefold(): name for name in names}
+    near = difflib.get_close_matches(word.casefold(), folded, n=1)
+    if near:
+        return f"Did you mean '{folded[near[0]]}'?"
+    shown = ", ".join(f"'{name}'" for name in names[:30])
+    return f"The choices are: {shown or 'none'}{', …' if len(names) > 30 else ''}."

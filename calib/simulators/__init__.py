@@ -1,0 +1,1 @@
+"""Where model outputs come from: run tables, Python functions and solver commands."""

@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of public data sets, which are not part of the project."""
+    folder = os.environ.get("CALIB_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("CALIB_REFERENCE_DATA is not set, so the public data sets are not at hand")
+    return Path(folder)
