@@ -1,0 +1,44 @@
+"""Whether outputs should be modelled by their logarithm."""
+
+import numpy as np
+
+from surrogates.kriging import Kriging
+from surrogates.likelihood import maximise
+
+_WIDEST_RATIO = 1e10
+_WIDEST_GAP = 100.0
+_PILOT_ROWS, _PILOT_COLUMNS = 160, 24
+_JUDGING_ROWS = 600
+
+
+def objection_to_log(values: np.ndarray) -> str | None:
+    """Say why the logarithm of `values` would be unsafe, or return None.
+
+    Round-off in place of a zero (a force of 1e-13 among forces of 1 to 1,000) has a logarithm so far out
+    that it would dominate any fit. It shows as a huge range, or as a gap below the bulk of the values.
+    """
+    smallest = float(values.min())
+    if smallest <= 0:
+        return f"some values are zero or negative (down to {smallest:.3g})"
+    lowest = np.sort(values, axis=None)[: values.size // 4 + 1]
+    if values.max() > _WIDEST_RATIO * smallest or np.any(lowest[1:] > _WIDEST_GAP * lowest[:-1]):
+        return f"some values are nearly zero (down to {smallest:.3g})"
+    return None
+
+
+def cost_of_log(X: np.ndarray, Y: np.ndarray) -> float:
+    """A quick pilot model's error on left-out rows of positive Y (n, k) with the log, over that without."""
+    Y = Y[:, np.unique(np.linspace(0, Y.shape[1] - 1, _PILOT_COLUMNS).round().astype(int))]
+    rows = np.random.default_rng(0).permutation(np.unique(np.column_stack([X, Y]), axis=0))[:_JUDGING_ROWS]
+    X, Y = np.hsplit(rows, [X.shape[1]])
+    if len(X) < 5 or Y.max() < 1.5 * Y.min():  # over so narrow a range the logarithm is nearly linear
+        return 1.0
+
+    def left_out(values: np.ndarray) -> np.ndarray:
+        few = X[:_PILOT_ROWS], values[:_PILOT_ROWS]
+        hyper = maximise(*few, kernels=["matern52"], theta=None, nugget=None, n_starts=1, seed=0)
+        return values - Kriging(X, values, hyper).leave_out(np.arange(len(X)))[0]
+
+    with np.errstate(over="ignore"):
+        with_log = np.linalg.norm(np.exp(left_out(np.log(Y))) - Y)
+    return float(with_log / (np.linalg.norm(left_out(Y) - Y) + 1e-300))
