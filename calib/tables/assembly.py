@@ -1,0 +1,172 @@
+"""From the blocks of a file or a sheet to tables of named columns."""
+
+from bisect import bisect_left
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from calib.tables import limits
+from calib.tables.cells import EMPTY, NUMBER, TEXT, unguard
+from calib.tables.dialect import Dialect
+from calib.tables.layout import Block, find_blocks
+from calib.tables.options import SPACES
+from calib.tables.rows import Row
+from calib.tables.splitting import WORD, align
+from calib.tables.table import Column, Table
+from calib.tables.unit_names import split_unit
+from calib.tables.wording import count, line_ranges, quote
+
+
+def assemble(rows: list[Row], dialect: Dialect, header: int | None) -> list[Table]:
+    """Return the tables among the rows, with a note on each row that is left out below a table's start."""
+    blocks = _join_pages(find_blocks(rows, dialect, header))
+    used: set[Row] = set()
+    for block in blocks:
+        used.update(block.body, [block.header.row, *block.header.used] if block.header else [])
+    unused = [row for row in rows if row not in used]
+    starts = [bisect_left(unused, block.body[0].line, key=lambda row: row.line) for block in blocks]
+    tables = []
+    for index, block in enumerate(blocks):
+        table = _build(block, dialect)
+        table.skipped = unused[starts[index - 1] if index else 0 : starts[index]]
+        last = index == len(blocks) - 1
+        after = unused[starts[index] : None if last else starts[index + 1]]
+        if pages := [row for row in after if row.line < table.lines[-1]]:
+            table.notes.append(
+                f"The table goes on below a repeated header, and was read as one: {_left_out(pages)}"
+            )
+        footer = [row for row in after[len(pages) :] if not row.comment]
+        if footer and (last or not footer[0].spaced):
+            table.notes.append(f"Below the table, {_left_out(footer)}")
+        tables.append(table)
+    return tables
+
+
+def _left_out(rows: list[Row]) -> str:
+    lines = np.concatenate([part for row in rows for part in ([row.line], *(run.lines for run in row.runs))])
+    return f"{line_ranges(lines)} ({quote(rows[0].text)}) {'was' if len(lines) == 1 else 'were'} left out."
+
+
+def _join_pages(blocks: list[Block]) -> list[Block]:
+    """Join tables with one header whose first column rises on. A table under a mere title takes the last names."""
+    joined: list[Block] = []
+    for block in blocks:
+        upper = joined[-1] if joined else None
+        if upper and upper.header and block.model.resembles(upper.model):
+            if block.header is None:
+                block.header = replace(upper.header, notes=[])
+            elif (block.header.names, block.header.units) == (upper.header.names, upper.header.units):
+                last = upper.body[-1]
+                end = last.runs[-1].values[-1, 0] if last.runs else last.values[0]
+                if upper.body[0].values[0] < end < block.body[0].values[0]:
+                    upper.body += block.body
+                    continue
+        joined.append(block)
+    return joined
+
+
+def _build(block: Block, dialect: Dialect) -> Table:
+    header = block.header
+    titles = header.names if header else []
+    named = max((index + 1 for index, title in enumerate(titles) if title), default=0)
+    width = max(named, len(block.model.cells))
+    table = Table(
+        [], np.empty(0), header.row.line if header else None, notes=list(header.notes if header else [])
+    )
+    above = block.above
+    if header is None and above and not above.comment and not block.body[0].spaced:
+        table.notes.append(
+            f"Line {above.line} ({quote(above.text)}) fits neither as the names nor as a row of the "
+            f"{count(block.model.width, 'column')} below it, and was left out."
+        )
+    body = _fit_rows(block, width, dialect, table)
+    size = sum(row.size for row in body)
+    limits.check(size * width, limits.CELLS, "cells")
+
+    table.lines = np.empty(size, np.int64)
+    values = np.full((width, size), np.nan)
+    texts: dict[int, np.ndarray] = {}
+    filled: set[int] = set()
+
+    def text_of(column: int) -> np.ndarray:
+        if column not in texts:
+            texts[column] = np.full(size, None, object)
+        return texts[column]
+
+    at = 0
+    for row in body:
+        table.lines[at] = row.line
+        values[: len(row.values), at] = row.values[:width]
+        for column in row.columns(TEXT) if TEXT in row.kinds else ():
+            text_of(column)[at] = row.cells[column]
+        at += 1
+        for run in row.runs:
+            span = slice(at, at + len(run.lines))
+            table.lines[span] = run.lines
+            values[: run.values.shape[1], span] = run.values.T[:width]
+            for column, cells in run.texts.items():
+                text_of(column)[span] = cells
+            filled |= run.filled
+            at = span.stop
+    for kinds in {row.kinds for row in body}:
+        filled.update(column for column, kind in enumerate(kinds) if kind != EMPTY)
+
+    units = header.units if header else []
+    for index in range(width):
+        title = " ".join(unguard(titles[index]).split()) if index < len(titles) else ""
+        if title or index in filled:
+            name, unit = split_unit(title)
+            if index < len(units) and units[index]:
+                name, unit = (name if unit == units[index] else title), units[index]
+            column = Column(
+                name, title, unit, index + 1, values[index], texts.get(index), index not in filled
+            )
+            table.columns.append(column)
+    _make_names_unique(table.columns)
+    return table
+
+
+def _fit_rows(block: Block, width: int, dialect: Dialect, table: Table) -> list[Row]:
+    """Return the rows of data, and record in `table` those that have too few or too many cells."""
+    model = block.model
+    body, remarks, short = [], [], []
+    for row in block.body:
+        if row.comment or (NUMBER not in row.kinds and TEXT in row.kinds and not row.as_wide_as(model)):
+            remarks.append(row)
+            continue
+        fits = row.width <= width and not any(max(run.filled) >= width for run in row.runs)
+        if len(row.cells) < model.width:
+            short.append(row.line)
+            if dialect.separator == SPACES:
+                cells = align(row.text, model.text, WORD) if "  " in model.text and not row.runs else None
+                if cells and len(cells) == model.width:
+                    row = Row.of(row.line, row.text, cells, dialect.notation)
+                else:
+                    fits = row is block.body[-1] and not row.runs
+        if fits:
+            body.append(row)
+        elif table.fault is None:
+            table.fault = (
+                f"line {row.line} ({quote(row.text)}) has {count(row.width, 'cell')}, but the table has "
+                f"{count(max(model.width, min(width, row.width - 1)), 'column')}. Mend or delete that line, "
+                "or check the keys separator and decimal."
+            )
+    if remarks:
+        table.notes.append(f"Among the rows, the text on {_left_out(remarks).replace(' were ', ' was ')}")
+    if short:
+        table.notes.append(
+            f"There are too few cells on {line_ranges(short)}. Those not there count as missing."
+        )
+    return body
+
+
+def _make_names_unique(columns: list[Column]) -> None:
+    names = Counter(column.name for column in columns)
+    taken: set[str] = set()
+    for column in columns:
+        name = (column.name if names[column.name] == 1 else column.title) or f"column {column.position}"
+        while name in taken:
+            name += f" (column {column.position})"
+        column.name = name
+        taken.add(name)

@@ -1,0 +1,96 @@
+"""Reading many lines of one form at once, with NumPy's parser, which rounds exactly."""
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from calib.tables.cells import EMPTY, SWAP_MARKS, TEXT, Notation
+from calib.tables.dialect import Dialect
+from calib.tables.options import SPACES
+from calib.tables.rows import Row, Run
+from calib.tables.splitting import COMMENT_MARK, part_numbers
+
+_FOOTER_LINES = 12
+
+
+def read_run(lines: list[str], numbers: np.ndarray, model: Row, dialect: Dialect) -> Run | None:
+    """Read from the start of `lines`, whose line numbers are given, for as long as they are like `model`."""
+    wordy = [index for index, kind in enumerate(model.kinds) if kind in (TEXT, EMPTY)]
+    if 0 in wordy:
+        # Comments and a footer would pass for rows here, so they are left to be looked at one by one.
+        lines = lines[: next((i for i, line in enumerate(lines) if COMMENT_MARK.match(line)), len(lines))]
+    parsed = _parse(lines, len(model.kinds), wordy, dialect) if lines else None
+    if parsed is None:
+        return None
+    if model.kinds[0] == TEXT:
+        parsed = parsed[:-_FOOTER_LINES]
+    if not len(parsed):
+        return None
+    run = Run(numbers[: len(parsed)], parsed, {}, set(range(len(model.kinds))) - set(wordy))
+    if wordy:
+        run.values = np.empty((len(parsed), len(model.kinds)))
+        for column in range(len(model.kinds)):
+            if column in wordy:
+                _read_words(run, column, parsed[f"f{column}"], dialect.notation)
+            else:
+                run.values[:, column] = parsed[f"f{column}"]
+    return run
+
+
+def _read_words(run: Run, column: int, raw: np.ndarray, notation: Notation) -> None:
+    cells = [cell.strip() for cell in raw]
+    known = {cell: notation.read(cell) for cell in set(cells)}
+    run.values[:, column] = [known[cell][1] for cell in cells]
+    if any(known):
+        run.filled.add(column)
+    texts = {cell: cell for cell, (kind, _) in known.items() if kind == TEXT}
+    if texts:
+        run.texts[column] = np.array([texts.get(cell) for cell in cells], dtype=object)
+
+
+def _parse(lines: list[str], width: int, wordy: list[int], dialect: Dialect) -> np.ndarray | None:
+    """Parse the longest start of `lines`: natively where that gets as far, or else a cell at a time."""
+    fields = [("", object if column in wordy else float) for column in range(width)] if wordy else float
+    dtype = np.dtype(fields)
+
+    def load(source: list[str], converters: dict[int, Any]) -> tuple[np.ndarray | None, int]:
+        """Return the parsed lines, or None and the number of lines before the one that failed."""
+        remaining = iter(source)
+        try:
+            parsed = np.loadtxt(
+                remaining,
+                dtype,
+                comments=None,
+                delimiter=None if dialect.separator == SPACES else dialect.separator,
+                converters=converters or None,
+                quotechar='"',
+                ndmin=1 if wordy else 2,
+                encoding=None,
+            )
+        except ValueError:
+            return None, len(source) - operator.length_hint(remaining) - 1
+        whole = parsed.shape == ((len(source),) if wordy else (len(source), width))
+        return (parsed, len(source)) if whole else (None, 0)
+
+    def number(cell: str) -> float:
+        kind, value = dialect.notation.read(cell.strip())
+        if kind == TEXT:
+            raise ValueError(cell)
+        return value
+
+    native, restore, good = lines, {}, 0
+    if dialect.notation.decimal == ",":
+        native = "\n".join(lines).translate(SWAP_MARKS).split("\n")
+        restore = dict.fromkeys(wordy, operator.methodcaller("translate", SWAP_MARKS))
+    if dialect.separator != dialect.notation.decimal:
+        parsed, good = load(native, restore)
+        if parsed is not None:
+            return parsed
+    if dialect.separator == SPACES:
+        lines = [part_numbers(line) for line in lines]
+    careful = {column: number for column in range(width) if column not in wordy}
+    parsed, further = load(lines, careful)
+    if parsed is None and max(good, further) > 0:
+        parsed, _ = load(native[:good], restore) if good >= further else load(lines[:further], careful)
+    return parsed

@@ -1,0 +1,145 @@
+"""The columns that a study asks for, as numbers under the study's names."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from calib.errors import InputError
+from calib.tables import frames
+from calib.tables.document import naming, picked_table, read_document
+from calib.tables.matching import Matcher
+from calib.tables.options import ReadOptions
+from calib.tables.problems import encoding_notes, stray_text
+from calib.tables.table import Column, Document, Table, main_table
+from calib.tables.wording import count, line_ranges, listing
+
+# A table with fewer rows than this share of the main table's is a summary, not a rival.
+_RIVAL_SHARE = 0.1
+
+
+@dataclass
+class Columns:
+    frame: pd.DataFrame
+    """Floats under the study's names, NaN where missing. The index is the line in the file, counted from 1."""
+    units: dict[str, str]
+    notes: list[str]
+    """Sentences that the user must see. Each starts with the label."""
+    label: str
+
+
+def load_columns(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    columns: Mapping[str, str | int],
+    *,
+    options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
+    optional: Collection[str] = (),
+    label: str = "table",
+) -> Columns:
+    """Read `columns` (the study's name → the file's name, or a position counted from 1).
+
+    Names in `optional` are left out if the table lacks them. `label` stands for a DataFrame in messages.
+    """
+    if isinstance(source, pd.DataFrame):
+        noun, notes = "row", list(source.attrs.get("notes") or ())
+        with naming(label):
+            table = frames.table_of(source)
+            found = _find(table, columns, optional)
+            for column in found.values():
+                frames.fill(column, source)
+            _refuse_text(table, found, noun)
+    else:
+        label = Path(source).name
+        with naming(str(source)):
+            document = read_document(Path(source), options)
+            picked = picked_table(document, options)
+            table = picked or _choose(
+                document, {k: v for k, v in columns.items() if k not in optional} or columns
+            )
+            if table.fault:
+                raise InputError(table.fault)
+            try:
+                found = _find(table, columns, optional)
+            except InputError as error:
+                hints = document.notes_on(table, picked=picked is not None) + encoding_notes(
+                    document, table.columns
+                )
+                raise InputError(" ".join([str(error), *hints])) from None
+            _refuse_text(table, found, "line")
+        noun = "line" if table.sheet is None else "row"
+        notes = document.notes_on(table, picked=picked is not None)
+        notes += encoding_notes(document, [found[name] for name in found if isinstance(columns[name], int)])
+    values = np.array([column.values for column in found.values()]).reshape(len(found), len(table.lines))
+    return Columns(
+        pd.DataFrame(values.T, index=pd.Index(table.lines, name=noun), columns=list(found), copy=False),
+        {name: column.unit for name, column in found.items() if column.unit},
+        [f"{label}: {note}" for note in notes],
+        label,
+    )
+
+
+def drop_missing(columns: Columns, names: Sequence[str]) -> Columns:
+    """Drop the rows that lack a value in any of these columns, with a note that says which."""
+    missing = columns.frame[list(names)].isna()
+    dropped = missing.to_numpy().any(axis=1)
+    if not dropped.any():
+        return columns
+    index = columns.frame.index
+    lacking = listing([f"'{name}'" for name, any_missing in missing.any().items() if any_missing])
+    note = (
+        f"{columns.label}: Dropped {dropped.sum():,} of {count(len(index), 'row')} for missing values in {lacking}: "
+        f"{line_ranges(index[dropped], index.name or 'line')}."
+    )
+    return replace(columns, frame=columns.frame[~dropped], notes=[*columns.notes, note])
+
+
+def _choose(document: Document, wanted: Mapping[str, str | int]) -> Table:
+    """Return the one table that plausibly holds the wanted columns, or else the nearest to it."""
+    if len(document.tables) == 1:
+        return document.tables[0]
+    matchers = [Matcher(table) for table in document.tables]
+    hits = [sum(bool(matcher.find(name)) for name in wanted.values()) for matcher in matchers]
+    most = max(hits)
+    holders = [table for table, hit in zip(document.tables, hits, strict=True) if hit == most]
+    main = main_table(holders)
+    rivals = [table for table in holders if len(table.lines) >= _RIVAL_SHARE * len(main.lines)]
+    if most == len(wanted) and len(rivals) > 1:
+        raise InputError(
+            f"{len(rivals)} tables have the wanted columns: {listing([str(table) for table in rivals])}. "
+            f"Choose one, as in table = {main.number}."
+        )
+    return main
+
+
+def _find(table: Table, columns: Mapping[str, str | int], optional: Collection[str]) -> dict[str, Column]:
+    matcher = Matcher(table)
+    found = {
+        name: matcher.one(name, wanted)
+        for name, wanted in columns.items()
+        if name not in optional or matcher.find(wanted)
+    }
+    # Where a study has both 't' and 'T', ignoring case must not give them the same column.
+    exact = {
+        column.position: name
+        for name, column in found.items()
+        if columns[name] in (column.name, column.title)
+    }
+    for name, column in list(found.items()):
+        other = columns[exact.get(column.position, name)]
+        if other != columns[name] and str(other).casefold() == str(columns[name]).casefold():
+            if name not in optional:
+                raise InputError(
+                    f"there is a column '{other}' but none '{columns[name]}', and the study uses both. "
+                    f"Name the column for '{name}' with the key columns."
+                )
+            del found[name]
+    return found
+
+
+def _refuse_text(table: Table, found: dict[str, Column], noun: str) -> None:
+    for column in found.values():
+        if column.texts is not None:
+            raise InputError(stray_text(table, column, noun))

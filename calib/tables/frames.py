@@ -1,0 +1,53 @@
+"""A DataFrame that a user supplies, seen as a table."""
+
+import math
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.errors import InputError
+from calib.tables.cells import TEXT, Notation
+from calib.tables.table import Column, Table
+from calib.tables.unit_names import split_unit
+
+
+def table_of(frame: pd.DataFrame) -> Table:
+    """Return the names and units of a frame's columns, and of its named index. `fill` adds a column's cells."""
+    if not len(frame):
+        raise InputError("the DataFrame has no rows.")
+    units = frame.attrs.get("units") or {}
+    labels = [*frame.columns, *(name for name in frame.index.names if name is not None and name not in frame)]
+    columns = []
+    for position, label in enumerate(labels, 1):
+        title = str(label).strip()
+        unit = str(units.get(label) or split_unit(title)[1])
+        columns.append(Column(title, title, unit, position, np.empty(0)))
+    return Table(columns, np.arange(1, len(frame) + 1))
+
+
+def fill(column: Column, frame: pd.DataFrame) -> None:
+    """Give a column of `table_of(frame)` its values and its text."""
+    if column.position <= frame.shape[1]:
+        cells = frame.iloc[:, column.position - 1]
+    else:
+        cells = frame.index.get_level_values(
+            [str(name).strip() for name in frame.index.names].index(column.title)
+        )
+    if cells.dtype.kind in "biuf":
+        column.values = cells.to_numpy(dtype=float, na_value=np.nan)
+        return
+    values, texts = zip(*map(_read, cells), strict=True)
+    column.values = np.array(values)
+    column.texts = np.array(texts, dtype=object) if any(texts) else None
+
+
+def _read(cell: Any) -> tuple[float, str | None]:
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return math.nan, None
+    if isinstance(cell, Number) and not isinstance(cell, complex):
+        return float(cell), None  # type: ignore[arg-type]
+    text = str(cell).strip()
+    kind, value = Notation().read(text)
+    return value, text if kind == TEXT else None

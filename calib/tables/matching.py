@@ -1,0 +1,78 @@
+"""Finding the column that a user means."""
+
+import re
+import unicodedata
+
+from calib.errors import InputError, suggest
+from calib.tables.table import Column, Table
+from calib.tables.unit_names import split_unit, without_brackets
+from calib.tables.wording import count, listing, quote
+
+
+def _fold(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+class Matcher:
+    """Looks up the columns of a table, by the strictest spelling that finds any."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.exact: dict[str | int, list[Column]] = {}
+        self.folded: dict[str, list[Column]] = {}
+        self.loose: dict[str, list[Column]] = {}
+        for column in table.columns:
+            plain = split_unit(column.title)[0]
+            self.exact[column.position] = [column]
+            for name in {column.name, column.title, plain}:
+                self.exact.setdefault(name, []).append(column)
+            for name in {_fold(column.name), _fold(column.title), _fold(plain)}:
+                self.folded.setdefault(name, []).append(column)
+            self.loose.setdefault(_fold(without_brackets(column.title).lstrip("#%")), []).append(column)
+
+    def find(self, wanted: str | int) -> list[Column]:
+        """Return the columns with this name or position. More than one means that the name is ambiguous."""
+        if isinstance(wanted, int):
+            return self.exact.get(wanted, [])
+        name = wanted.strip()
+        found = self.exact.get(name) or self.folded.get(_fold(name)) or self.loose.get(_fold(name))
+        if found:
+            return found
+        plain, unit = split_unit(name)
+        return [column for column in self.folded.get(_fold(plain), []) if unit and column.unit == unit]
+
+    def one(self, name: str, wanted: str | int) -> Column:
+        """Return the column for the study's `name`, which the file calls `wanted`."""
+        found = self.find(wanted)
+        key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else f'"{name}"'
+        if not found:
+            raise InputError(self._missing(name, key, wanted))
+        if len(found) > 1:
+            places = listing([f"{column.position} ({quote(column.title)})" for column in found])
+            raise InputError(
+                f"'{wanted}' could be any of the columns {places}. "
+                f"Choose one by its position, as in columns = {{ {key} = {found[0].position} }}."
+            )
+        return found[0]
+
+    def _missing(self, name: str, key: str, wanted: str | int) -> str:
+        table = self.table
+        purpose = "" if wanted == name else f" (for '{name}')"
+        if isinstance(wanted, int):
+            positions = listing([str(column.position) for column in table.columns], 30)
+            return (
+                f"there is no column {wanted}{purpose}. The key columns can give the positions {positions}."
+            )
+        if any(column.title for column in table.columns):
+            hint = suggest(wanted, [column.name for column in table.columns])
+            hint += f' Give the file\'s name for it, or its position, as in columns = {{ {key} = "…" }}.'
+        else:
+            hint = (
+                f"No names were found for the {count(len(table.columns), 'column')}. "
+                f"Give positions, as in columns = {{ {key} = 1 }}, or set header to the line of the names."
+            )
+        for row in reversed(table.skipped):
+            if _fold(wanted) in (_fold(split_unit(cell)[0]) for cell in row.cells):
+                hint += f" If the names are those on line {row.line}, set header = {row.line}."
+                break
+        return f"there is no column '{wanted}'{purpose}. {hint}"
