@@ -18,7 +18,8 @@ REACH = 40
 _UNITS_LABEL = re.compile(r"(?<![a-z])(?:units?|einheit(?:en)?|unités?)(?![a-z])|単位", re.IGNORECASE)
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?: +(?:\([^()]*\)|\[[^\[\]]*\])(?!\S))?')
 _LEADING_LABEL = re.compile(r"\s*[^\W\d][\w ]*?\s*[:=]\s+")
-_NUMBERING = re.compile(r"(?<!\S)\d+[:.)] ?(?=[^\W\d])")
+_NO_NAME = re.compile(r"[\W\d]+|\w+=\S*")
+_NUMBERING =  re.compile(r"(?<!\S)\d+[:.)] ?(?=[^\W\d])")
 
 
 @dataclass
@@ -114,11 +115,10 @@ class HeaderFinder:
         """Add the units, and the names that stand a line higher than the rest."""
         higher = [row for row in above[-REACH:] if row.line < header.row.line]
         lower = [row for row in above if row.line > header.row.line]
-        labelled = [row for row in higher[::-1] if _UNITS_LABEL.search(row.cells[0]) and self._spans(row)]
-        for row in [*lower, *labelled, *([] if header.row.spaced else higher[-1:])]:
+        for row in [*lower, *([] if header.row.spaced else higher[-1:])]:
             units = self.units(row)
             if units is not None and (
-                row in lower or row in labelled or all(map(is_unit, filter(None, units)))
+                row in lower or all(map(is_unit, filter(None, units)))
             ):
                 header.units, header.used = units, [row]
                 break
@@ -134,8 +134,16 @@ class HeaderFinder:
             )
         return header
 
-    def _spans(self, row: Row) -> bool:
-        return row.width == self.model.width and (row.width > 2 or self.model.kinds[0] != NUMBER)
+    def add_listed_units(self, header: Header, preamble: Sequence[Row]) -> None:
+        """Take units from a row of channel settings that is labelled as units and lines up with the table."""
+        if self.model.width <= 2 and self.model.kinds[0] == NUMBER:
+            return  # "Unit, mm" is a setting of the whole file, and says nothing about the second column.
+        for row in reversed(preamble):
+            if header.units:
+                return
+            if row.width == self.model.width and _UNITS_LABEL.search(row.cells[0]):
+                header.units = self.units(row) or []
+                header.used += [row] if header.units else []
 
     def _is_number(self, cell: str) -> bool:
         return self.dialect.notation.number(cell) is not None
@@ -143,7 +151,7 @@ class HeaderFinder:
     def _plain(self, names: list[str]) -> bool:
         filled = [name for name in names if name]
         return len(set(filled)) > len(filled) / 3 and not any(
-            re.fullmatch(r"[\W\d]+", name) for name in filled
+            _NO_NAME.fullmatch(name) for name in filled
         )
 
     def _readings(self, row: Row) -> Iterator[list[str]]:
@@ -175,7 +183,7 @@ class HeaderFinder:
         if bare.startswith('("') and bare.endswith('")'):
             bare = bare[1:-1]
         label = _LEADING_LABEL.match(bare)
-        for line in dict.fromkeys([bare[label.end() :] if label else bare, _NUMBERING.sub("", bare), bare]):
+        for line in dict.fromkeys([_NUMBERING.sub("", bare[label.end() if label else 0 :]), bare]):
             cuts = [split(line, mark) for mark in ",;|" if mark in line]
             cuts += [pattern.findall(line) for pattern in (PHRASE, _WORD_WITH_UNIT, WORD)]
             for cells in cuts:

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from calib.errors import InputError
-from calib.tables.cells import EMPTY, MISSING, NUMBER, TEXT
+from calib.tables.cells import MISSING, NUMBER, TEXT
 from calib.tables.dialect import Dialect
 from calib.tables.headers import REACH, Header, HeaderFinder
 from calib.tables.rows import Row
 
+_WORD = re.compile(r"[^\W\d]")
 _STATISTIC = re.compile(
     r"(?:mean|average|avg|median|min(?:imum)?|max(?:imum)?|sum|total|range|count|variance|sd|std|stdev|"
     r"st(?:andar)?d?\.? ?dev(?:iation)?|coefficient of variation|mittelwert|summe|standardabweichung|moyenne|"
@@ -42,9 +43,11 @@ def find_blocks(rows: list[Row], dialect: Dialect, header: int | None) -> list[B
     if header:
         return _below_header(rows, dialect, header)
     blocks = _Layout(rows, dialect, headers=header is None).blocks()
-    largest = max(blocks, key=lambda block: (block.size, block.header is not None), default=None)
-    tables = [block for block in blocks if _is_table(block, block is largest)]
-    return tables or ([largest] if largest and not _is_remark(largest) else [])
+    if not blocks:
+        return []
+    largest = max(blocks, key=lambda block: (block.size, block.header is not None))
+    tables = [block for block in blocks if _is_table(block, largest)]
+    return tables or ([] if _is_remark(largest) else [largest])
 
 
 def _below_header(rows: list[Row], dialect: Dialect, line: int) -> list[Block]:
@@ -63,17 +66,23 @@ def _below_header(rows: list[Row], dialect: Dialect, line: int) -> list[Block]:
     )
 
 
-def _is_table(block: Block, largest: bool) -> bool:
+def _is_table(block: Block, largest: Block) -> bool:
     """Tell tables from the settings and prose with numbers that surround them."""
-    model = block.model
-    if model.kinds.lstrip(EMPTY)[0] != TEXT and (block.header or TEXT not in model.kinds):
-        return block.header is not None or block.size > 1
-    first = model.kinds.index(TEXT)
-    labels = {re.sub(r"\d+", "", "".join(row.cells[first : first + 1])) for row in block.body}
-    if len(labels) == 1 and block.size > 1 and (largest or block.header):
-        return block.header is not None or block.size > 10 or not re.search(r"[^\W\d]", labels.pop())
-    regular = block.header is not None and all(row.resembles(model) for row in block.body)
-    return block.size > 100 or (regular and block.size > 2 and model.kinds.count(NUMBER) > 1)
+    model, header = block.model, block.header
+    worded = [column for column in model.columns(TEXT) if _WORD.search(model.cells[column])]
+    if not worded:
+        return (
+            header is not None or block.size > 1 or (block is not largest and model.resembles(largest.model))
+        )
+    if block.size > 100:
+        return True
+    labels = {re.sub(r"\d+", "", "".join(row.cells[worded[0] : worded[0] + 1])) for row in block.body}
+    if header is None:
+        return len(labels) == 1 and block.size > 10
+    if block is largest and (len(labels) == 1 or worded[0] > model.kinds.index(NUMBER)):
+        return True
+    regular = all(row.resembles(model) for row in block.body) and all(header.names[1 : model.width])
+    return regular and block.size > 2 and (len(labels) == 1 or model.kinds.count(NUMBER) > 1)
 
 
 def _is_remark(block: Block) -> bool:
@@ -121,6 +130,8 @@ class _Growth:
         header = self.finder.find(above) if self.layout.headers else None
         if header is None:
             top += self._counts(top)
+        else:
+            self.finder.add_listed_units(header, self.rows[max(top - REACH, 0) : top])
         claimed = top - sum(row.line >= header.row.line for row in above) if header else top
         previous = self.rows[top - 1] if top and self.layout.free[top - 1] else None
         self.layout.free[claimed : bottom + 1] = [False] * (bottom + 1 - claimed)

@@ -71,6 +71,8 @@ class Matcher:
                 f"No names were found for the {count(len(table.columns), 'column')}. "
                 f"Give positions, as in columns = {{ {key} = 1 }}, or set header to the line of the names."
             )
+        if any(column.unit == wanted for column in table.columns):
+            hint += f" '{wanted}' was read as a unit; if it is a name, set header to its line."
         for row in reversed(table.skipped):
             if _fold(wanted) in (_fold(split_unit(cell)[0]) for cell in row.cells):
                 hint += f" If the names are those on line {row.line}, set header = {row.line}."

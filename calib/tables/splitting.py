@@ -6,7 +6,7 @@ import re
 from calib.tables.options import SPACES
 
 COMMENT_MARK = re.compile(
-    r"\s*(?:#+(?![#A-Z/0]+[!?]|N/A|NV\b)|%+|!+|//+|\$+|\*\*+(?= *[A-Za-z])|```|(?=[-=_*+|: \t]*[-=_*]{4}[-=_*+|:\s]*$))"
+    r"\s*(?:#+(?![#A-Z/0]+[!?]|N/A|NV\b)|%+|!+|//+|\$+|\*\*+(?= *[A-Za-z])|```|(?=[-=_*+|: \t]*[-=_*]{3}[-=_*+|:\s]*$))"
 )
 """The start of a comment or a ruled line. Spreadsheet errors such as #DIV/0! are cells, not comments."""
 WORD = re.compile(r'"[^"]*"|\S+')
