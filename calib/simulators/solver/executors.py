@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import signal
 import time
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, wait
@@ -92,7 +93,8 @@ def _execute(solver: Solver, values: Mapping[str, float], folder: Path) -> Outco
 
 
 def _die_with(pid: int) -> None:
-    """Make this worker end when the command does, even by `kill -9`."""
+    """Make this worker end when the command does, even by `kill -9`, and leave Ctrl-C to the command."""
+    signal.signal(signal.SIGINT, lambda number, frame: None)
 
     def watch(parent: psutil.Process) -> None:
         try:

@@ -1,10 +1,12 @@
 """Dask workers as jobs of a SLURM or PBS queue."""
 
+import math
 import shlex
 import shutil
 from typing import Any
 
 from dask_jobqueue import PBSCluster, SLURMCluster
+from distributed import Status
 
 from calib.errors import InputError, RunError
 from calib.simulators.solver.keys import ClusterKeys
@@ -32,16 +34,23 @@ class JobQueue:
             self.cluster = cluster_class(**options)
         except (TypeError, ValueError, ImportError, RuntimeError) as error:
             raise InputError(f"simulator.cluster: dask-jobqueue refuses the options: {error}") from error
-        self._workers = workers
+        self._jobs = math.ceil(workers / options["processes"])
 
     def submit_missing_jobs(self) -> None:
         """Submit the jobs at first, and later replace those that have ended, as at their wall time."""
-
-        async def submit() -> None:
-            self.cluster.scale(self._workers)
-            await self.cluster
-
         try:
-            self.cluster.sync(submit)
+            self.cluster.sync(self._submit)
         except (RuntimeError, ValueError, OSError) as error:
             raise RunError(f"The queue refused a job; check simulator.cluster. {error}") from error
+
+    async def _submit(self) -> None:
+        # `scale` would submit in the background, where the queue's refusal is only a logged traceback.
+        while len(self.cluster.worker_spec) < self._jobs:
+            self.cluster.worker_spec.update(self.cluster.new_worker_spec())
+        try:
+            await self.cluster
+        finally:
+            for name, job in list(self.cluster.workers.items()):
+                if job.job_id is None:  # Refused, but Dask would go on counting it.
+                    del self.cluster.workers[name]
+                    job.status = Status.closed

@@ -1,22 +1,24 @@
-"""Running one program, and ending it together with all that it started."""
+"""Running one program, within a time limit and for no longer than it is wanted."""
 
-import json
+import inspect
 import os
 import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from threading import Event
 
 import psutil
 
 from calib.simulators.solver.folders import LOG_NAME, writing_to
+from calib.simulators.solver.process_tree import end_tree
 from calib.simulators.solver.run import RunFailure, Stopped
 
-PROCESS_NOTE = "calib-process.json"
+# Its input is a pipe from this process, which the system closes however this process ends.
+_WATCHDOG = "import sys; sys.stdin.read(); import runpy; runpy.run_path(sys.argv[2], run_name='__main__')"
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 2.0
 # SIGHUP, SIGINT and SIGTERM as Python and as a shell report them, and Ctrl-C on Windows.
@@ -44,14 +46,13 @@ def run_process(words: Sequence[str], folder: Path, timeout: float | None, stop:
                 f"'{words[0]}' could not be started: {error.strerror}. Check that it is installed where "
                 "the run takes place; a script needs a #! line or its interpreter as the first word"
             ) from None
-    try:
-        with writing_to(folder), suppress(psutil.Error):
-            (folder / PROCESS_NOTE).write_text(json.dumps([process.pid, process.create_time()]))
-        status = _wait(process, timeout, stop)
-    finally:
-        _end_tree(process)
-        process.wait()
-        (folder / PROCESS_NOTE).unlink(missing_ok=True)
+    with ExitStack() as watching:
+        try:
+            watching.enter_context(_watched(process.pid))
+            status = _wait(process, timeout, stop)
+        finally:
+            end_tree(process)
+            process.wait()
     # A queue that ends a job signals all its processes, and the solver may be the first to go.
     if status in _ASKED_TO_END and stop.wait(_GRACE_SECONDS):
         raise Stopped
@@ -61,15 +62,20 @@ def run_process(words: Sequence[str], folder: Path, timeout: float | None, stop:
         raise RunFailure(f"the solver exited with status {status}")
 
 
-def end_orphan(folder: Path) -> None:
-    """End the solver that a killed command left running in `folder`: it holds a core, perhaps a licence."""
-    with suppress(OSError, ValueError, psutil.Error):
-        pid, created = json.loads((folder / PROCESS_NOTE).read_text())
-        process = psutil.Process(pid)
-        # The number may have gone to another process, or the folder be a copy of one that is in use.
-        if abs(process.create_time() - created) < 1 and Path(process.cwd()).is_relative_to(folder.resolve()):
-            _end_tree(process)
-        (folder / PROCESS_NOTE).unlink()
+@contextmanager
+def _watched(pid: int) -> Iterator[None]:
+    """Have the process ended even if this one is killed outright: it holds cores, and perhaps a licence."""
+    with subprocess.Popen(
+        [sys.executable, "-P", "-c", _WATCHDOG, str(pid), inspect.getfile(end_tree)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as watchdog:
+        try:
+            yield
+        finally:
+            watchdog.kill()
 
 
 def _wait(process: psutil.Popen, timeout: float | None, stop: Event) -> int:
@@ -80,29 +86,3 @@ def _wait(process: psutil.Popen, timeout: float | None, stop: Event) -> int:
         if timeout is not None and time.monotonic() - start > timeout:
             raise TimeoutError
     raise Stopped
-
-
-def _end_tree(process: psutil.Process) -> None:
-    """Ask the process and its descendants to end, so that they can hand back a licence; then insist."""
-    family = []
-    with suppress(psutil.Error):
-        family = [process, *process.children(recursive=True)] if process.is_running() else []
-    for member in family:
-        with suppress(psutil.Error):
-            member.terminate()
-    deadline = time.monotonic() + _GRACE_SECONDS
-    while any(map(_is_alive, family)) and time.monotonic() < deadline:
-        time.sleep(0.02)
-    for member in family:
-        with suppress(psutil.Error):
-            member.kill()
-    if sys.platform != "win32":  # The group still holds those whose parent has gone.
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False

@@ -16,7 +16,6 @@ from calib.simulators.solver.folders import fresh_folder
 from calib.simulators.solver.function import FunctionSolver
 from calib.simulators.solver.hopeless import hopeless_error, is_hopeless
 from calib.simulators.solver.keys import CommandKeys
-from calib.simulators.solver.process import end_orphan
 from calib.simulators.solver.run import Judge, Outcome, Run, Solver
 from calib.simulators.solver.signals import unwinding_on_termination
 from calib.simulators.solver.store import RunStore
@@ -50,8 +49,6 @@ class Runner:
     def __enter__(self) -> Self:
         store, fingerprint = self._store, self._solver.fingerprint
         store.use(fingerprint)
-        for folder in (store.folder / "runs").glob("*"):
-            end_orphan(folder)
         runs, pending = self.runs(), dict(store.pending(fingerprint))
         if is_hopeless(runs, pending) or not (pending or any(run.error is None for run in runs)):
             store.retry(run.id for run in runs)
@@ -79,8 +76,9 @@ class Runner:
             except BaseException:
                 stop.set()
                 threads.shutdown()
-                for future, (id, folder) in active.items():  # Some may have ended just in time.
-                    if future.exception() is None:
+                # Some may have ended just in time. A failure now may be the interruption's doing.
+                for future, (id, folder) in active.items():
+                    if future.exception() is None and future.result().error is None:
                         with suppress(RunError, ValueError):
                             self._record(id, folder, future.result())
                 self._close_executor()
