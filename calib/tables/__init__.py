@@ -1,7 +1,7 @@
 """Reading the tables that test machines, solvers and spreadsheets write.
 
-A file passes through `decoding` (bytes to lines), `dialect` (separator and decimal mark), `scanning` (lines to
-rows), `layout` (rows to blocks), `headers` (names and units) and `assembly` (blocks to tables).
+A file passes through `decoding` (bytes to lines), `dialect` (separator and decimal mark), `scanning` (lines
+to rows), `layout` (rows to blocks), `headers` (names and units) and `assembly` (blocks to tables).
 """
 
 from calib.tables.columns import Columns, drop_missing, load_columns

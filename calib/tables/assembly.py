@@ -1,16 +1,17 @@
 """From the blocks of a file or a sheet to tables of named columns."""
 
 from bisect import bisect_left
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
 from calib.tables import limits
-from calib.tables.cells import EMPTY, NUMBER, TEXT, unguard
+from calib.tables.cells import EITHER_MARK, EMPTY, NUMBER, TEXT, Notation, unguard
 from calib.tables.dialect import Dialect
 from calib.tables.layout import Block, find_blocks
-from calib.tables.options import SPACES
+from calib.tables.options import SPACES, ReadOptions
 from calib.tables.rows import Row
 from calib.tables.splitting import WORD, align
 from calib.tables.table import Column, Table
@@ -18,8 +19,13 @@ from calib.tables.unit_names import split_unit
 from calib.tables.wording import count, line_ranges, quote
 
 
-def assemble(rows: list[Row], dialect: Dialect, header: int | None) -> list[Table]:
+def assemble(rows: list[Row], dialect: Dialect, options: ReadOptions) -> list[Table]:
     """Return the tables among the rows, with a note on each row that is left out below a table's start."""
+    header = options.header
+    if header and options.lines:
+        first = options.lines[0]
+        units = [row for row in rows if row.line == header + 1 and not row.has_numbers]
+        rows = [row for row in rows if row.line >= first or row.line == header or row in units]
     blocks = _join_pages(find_blocks(rows, dialect, header))
     used: set[Row] = set()
     for block in blocks:
@@ -36,7 +42,7 @@ def assemble(rows: list[Row], dialect: Dialect, header: int | None) -> list[Tabl
             table.notes.append(
                 f"The table goes on below a repeated header, and was read as one: {_left_out(pages)}"
             )
-        footer = [row for row in after[len(pages) :] if not row.comment]
+        footer = [row for row in after[len(pages) :] if not row.remark]
         if footer and (last or not footer[0].spaced):
             table.notes.append(f"Below the table, {_left_out(footer)}")
         tables.append(table)
@@ -49,7 +55,7 @@ def _left_out(rows: list[Row]) -> str:
 
 
 def _join_pages(blocks: list[Block]) -> list[Block]:
-    """Join tables with one header whose first column rises on. A table under a mere title takes the last names."""
+    """Join tables with one header whose first column rises on. One without names takes those above."""
     joined: list[Block] = []
     for block in blocks:
         upper = joined[-1] if joined else None
@@ -67,64 +73,56 @@ def _join_pages(blocks: list[Block]) -> list[Block]:
 
 
 def _build(block: Block, dialect: Dialect) -> Table:
-    header = block.header
-    titles = header.names if header else []
+    header, above = block.header, block.above
+    titles, units = (header.names, header.units) if header else ([], [])
     named = max((index + 1 for index, title in enumerate(titles) if title), default=0)
     width = max(named, len(block.model.cells))
-    table = Table(
-        [], np.empty(0), header.row.line if header else None, notes=list(header.notes if header else [])
-    )
-    above = block.above
-    if header is None and above and not above.comment and not block.body[0].spaced:
+    table = Table([], np.empty(0), notes=list(dialect.notes))
+    if header:
+        table.header_line = header.row.line
+        table.notes += header.notes
+    elif above and not above.remark and not block.body[0].spaced:
         table.notes.append(
-            f"Line {above.line} ({quote(above.text)}) fits neither as the names nor as a row of the "
+            f"Line {above.line} ({quote(above.text)}) was taken neither as the names nor as a row of the "
             f"{count(block.model.width, 'column')} below it, and was left out."
         )
-    body = _fit_rows(block, width, dialect, table)
-    size = sum(row.size for row in body)
-    limits.check(size * width, limits.CELLS, "cells")
-
-    table.lines = np.empty(size, np.int64)
-    values = np.full((width, size), np.nan)
-    texts: dict[int, np.ndarray] = {}
-    filled: set[int] = set()
-
-    def text_of(column: int) -> np.ndarray:
-        if column not in texts:
-            texts[column] = np.full(size, None, object)
-        return texts[column]
-
-    at = 0
-    for row in body:
-        table.lines[at] = row.line
-        values[: len(row.values), at] = row.values[:width]
-        for column in row.columns(TEXT) if TEXT in row.kinds else ():
-            text_of(column)[at] = row.cells[column]
-        at += 1
-        for run in row.runs:
-            span = slice(at, at + len(run.lines))
-            table.lines[span] = run.lines
-            values[: run.values.shape[1], span] = run.values.T[:width]
-            for column, cells in run.texts.items():
-                text_of(column)[span] = cells
-            filled |= run.filled
-            at = span.stop
-    for kinds in {row.kinds for row in body}:
-        filled.update(column for column, kind in enumerate(kinds) if kind != EMPTY)
-
-    units = header.units if header else []
-    for index in range(width):
-        title = " ".join(unguard(titles[index]).split()) if index < len(titles) else ""
-        if title or index in filled:
-            name, unit = split_unit(title)
-            if index < len(units) and units[index]:
-                name, unit = (name if unit == units[index] else title), units[index]
-            column = Column(
-                name, title, unit, index + 1, values[index], texts.get(index), index not in filled
-            )
+    table.lines, columns = _gather(_fit_rows(block, width, dialect, table), width)
+    for column, title, listed in zip(
+        columns, chain(titles, repeat("")), chain(units, repeat("")), strict=False
+    ):
+        column.title = " ".join(unguard(title).split())
+        name, unit = split_unit(column.title)
+        column.name, column.unit = (name, unit) if listed in ("", unit) else (column.title, listed)
+        if column.title or not column.empty:
+            _try_other_mark(column, dialect, table)
             table.columns.append(column)
     _make_names_unique(table.columns)
     return table
+
+
+def _gather(body: list[Row], width: int) -> tuple[np.ndarray, list[Column]]:
+    """Return the line of each row, and the cells as columns that have no names yet."""
+    size = sum(row.size for row in body)
+    limits.check(size * width, limits.CELLS, "cells")
+    lines, values = np.empty(size, np.int64), np.empty((width, size))
+    texts: dict[int, np.ndarray] = defaultdict(lambda: np.full(size, None, object))
+    filled = {i for kinds in {row.kinds for row in body} for i, kind in enumerate(kinds) if kind != EMPTY}
+    at, padding = 0, (np.nan,) * width
+    for row in body:
+        lines[at], values[:, at] = row.line, (row.values + padding)[:width]
+        for column in row.columns(TEXT) if TEXT in row.kinds else ():
+            texts[column][at] = row.cells[column]
+        at += 1
+        for run in row.runs:
+            span = slice(at, at + len(run.lines))
+            lines[span] = run.lines
+            values[: run.values.shape[1], span] = run.values.T[:width]
+            values[run.values.shape[1] :, span] = np.nan
+            for column, cells in run.texts.items():
+                texts[column][span] = cells
+            filled |= run.filled
+            at = span.stop
+    return lines, [Column("", "", "", i + 1, values[i], texts.get(i), i not in filled) for i in range(width)]
 
 
 def _fit_rows(block: Block, width: int, dialect: Dialect, table: Table) -> list[Row]:
@@ -153,12 +151,28 @@ def _fit_rows(block: Block, width: int, dialect: Dialect, table: Table) -> list[
                 "or check the keys separator and decimal."
             )
     if remarks:
-        table.notes.append(f"Among the rows, the text on {_left_out(remarks).replace(' were ', ' was ')}")
+        table.notes.append(f"Among the rows, {_left_out(remarks)}")
     if short:
         table.notes.append(
             f"There are too few cells on {line_ranges(short)}. Those not there count as missing."
         )
     return body
+
+
+def _try_other_mark(column: Column, dialect: Dialect, table: Table) -> None:
+    """Read a column that keeps to the other decimal mark, as one pasted in from another program does."""
+    rows = column.text_rows()
+    if column.texts is None or (column.values[np.isfinite(column.values)] % 1).any():
+        return
+    other = Notation("." if dialect.notation.decimal == "," else ",")
+    texts = column.texts[rows]
+    if all(other.number(text) is not None for text in texts) and not all(map(EITHER_MARK.fullmatch, texts)):
+        column.values[rows] = [other.number(text) for text in texts]
+        column.texts = None
+        table.notes.append(
+            f"Column {column.position} was read with '{other.decimal}' as its decimal mark "
+            f"(as in {texts[0]}), unlike the rest of the file."
+        )
 
 
 def _make_names_unique(columns: list[Column]) -> None:

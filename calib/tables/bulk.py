@@ -1,9 +1,15 @@
-"""Reading many lines of one form at once, with NumPy's parser, which rounds exactly."""
+"""Reading many lines of one form at once.
 
+NumPy's parser rounds exactly and starts quickly. That of pandas is faster on large files, but in older
+versions it loses the last digits.
+"""
+
+import io
 import operator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from calib.tables.cells import EMPTY, SWAP_MARKS, TEXT, Notation
 from calib.tables.dialect import Dialect
@@ -14,13 +20,17 @@ from calib.tables.splitting import COMMENT_MARK, part_numbers
 _FOOTER_LINES = 12
 
 
-def read_run(lines: list[str], numbers: np.ndarray, model: Row, dialect: Dialect) -> Run | None:
+def read_run(
+    lines: list[str], numbers: np.ndarray, model: Row, dialect: Dialect, *, large: bool
+) -> Run | None:
     """Read from the start of `lines`, whose line numbers are given, for as long as they are like `model`."""
     wordy = [index for index, kind in enumerate(model.kinds) if kind in (TEXT, EMPTY)]
     if 0 in wordy:
         # Comments and a footer would pass for rows here, so they are left to be looked at one by one.
         lines = lines[: next((i for i, line in enumerate(lines) if COMMENT_MARK.match(line)), len(lines))]
-    parsed = _parse(lines, len(model.kinds), wordy, dialect) if lines else None
+    parsed = _parse_quickly(lines, len(model.kinds), dialect) if large and lines and not wordy else None
+    if parsed is None and lines:
+        parsed = _parse(lines, len(model.kinds), wordy, dialect)
     if parsed is None:
         return None
     if model.kinds[0] == TEXT:
@@ -49,12 +59,31 @@ def _read_words(run: Run, column: int, raw: np.ndarray, notation: Notation) -> N
         run.texts[column] = np.array([texts.get(cell) for cell in cells], dtype=object)
 
 
+def _parse_quickly(lines: list[str], width: int, dialect: Dialect) -> np.ndarray | None:
+    """Parse all the lines if they hold nothing but plain numbers."""
+    if not dialect.separator.isascii():
+        return None
+    try:
+        frame = pd.read_csv(
+            io.BytesIO("\n".join(lines).encode()),
+            sep=r"\s+" if dialect.separator == SPACES else dialect.separator,
+            decimal=dialect.notation.decimal,
+            header=None,
+            dtype=float,
+            na_filter=False,
+            low_memory=False,
+        )
+    except ValueError:
+        return None
+    return frame.to_numpy() if frame.shape == (len(lines), width) else None
+
+
 def _parse(lines: list[str], width: int, wordy: list[int], dialect: Dialect) -> np.ndarray | None:
     """Parse the longest start of `lines`: natively where that gets as far, or else a cell at a time."""
-    fields = [("", object if column in wordy else float) for column in range(width)] if wordy else float
-    dtype = np.dtype(fields)
+    fields = [("", object if column in wordy else float) for column in range(width)]
+    dtype: Any = np.dtype(fields) if wordy else float
 
-    def load(source: list[str], converters: dict[int, Any]) -> tuple[np.ndarray | None, int]:
+    def load(source: list[str], converters: dict[Any, Any]) -> tuple[np.ndarray | None, int]:
         """Return the parsed lines, or None and the number of lines before the one that failed."""
         remaining = iter(source)
         try:
@@ -65,13 +94,14 @@ def _parse(lines: list[str], width: int, wordy: list[int], dialect: Dialect) -> 
                 delimiter=None if dialect.separator == SPACES else dialect.separator,
                 converters=converters or None,
                 quotechar='"',
-                ndmin=1 if wordy else 2,
+                ndmin=2,
                 encoding=None,
             )
         except ValueError:
             return None, len(source) - operator.length_hint(remaining) - 1
-        whole = parsed.shape == ((len(source),) if wordy else (len(source), width))
-        return (parsed, len(source)) if whole else (None, 0)
+        if parsed.shape != (len(source), 1 if wordy else width):
+            return None, 0
+        return parsed[:, 0] if wordy else parsed, len(source)
 
     def number(cell: str) -> float:
         kind, value = dialect.notation.read(cell.strip())

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from calib.errors import InputError
@@ -24,7 +23,7 @@ _RIVAL_SHARE = 0.1
 @dataclass
 class Columns:
     frame: pd.DataFrame
-    """Floats under the study's names, NaN where missing. The index is the line in the file, counted from 1."""
+    """Floats under the study's names, NaN where missing. The index is the line, counted from 1."""
     units: dict[str, str]
     notes: list[str]
     """Sentences that the user must see. Each starts with the label."""
@@ -72,9 +71,14 @@ def load_columns(
         noun = "line" if table.sheet is None else "row"
         notes = document.notes_on(table, picked=picked is not None)
         notes += encoding_notes(document, [found[name] for name in found if isinstance(columns[name], int)])
-    values = np.array([column.values for column in found.values()]).reshape(len(found), len(table.lines))
+    # Sharing a file's memory saves a copy, but would keep its unwanted columns alive.
+    share = not isinstance(source, pd.DataFrame) and len({c.position for c in found.values()}) == len(
+        table.columns
+    ) == len(found)
     return Columns(
-        pd.DataFrame(values.T, index=pd.Index(table.lines, name=noun), columns=list(found), copy=False),
+        frames.frame_of(
+            {name: c.values for name, c in found.items()}, pd.Index(table.lines, name=noun), share=share
+        ),
         {name: column.unit for name, column in found.items() if column.unit},
         [f"{label}: {note}" for note in notes],
         label,
@@ -90,8 +94,8 @@ def drop_missing(columns: Columns, names: Sequence[str]) -> Columns:
     index = columns.frame.index
     lacking = listing([f"'{name}'" for name, any_missing in missing.any().items() if any_missing])
     note = (
-        f"{columns.label}: Dropped {dropped.sum():,} of {count(len(index), 'row')} for missing values in {lacking}: "
-        f"{line_ranges(index[dropped], index.name or 'line')}."
+        f"{columns.label}: Dropped {dropped.sum():,} of {count(len(index), 'row')} "
+        f"for missing values in {lacking}: {line_ranges(index[dropped], index.name or 'line')}."
     )
     return replace(columns, frame=columns.frame[~dropped], notes=[*columns.notes, note])
 

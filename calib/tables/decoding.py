@@ -8,7 +8,7 @@ from pathlib import Path
 from calib.errors import InputError
 from calib.tables import limits
 
-CHUNK_CHARACTERS = 2_000_000
+CHUNK_CHARACTERS = 1_000_000
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -60,7 +60,9 @@ def guess_code_page(path: Path) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(bytes(sample), cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(
+        bytes(sample).translate(None, _CONTROL + b"\0\x1a\x1b"), cp_isolation=_CODE_PAGES
+    ).best()
     return best.encoding if best else "latin-1"
 
 
@@ -75,7 +77,9 @@ def read_lines(path: Path, encoding: str) -> Iterator[list[str]]:
             text = (text + rest).replace("\ufeff", "").replace("\0", " ").replace("\x1a", " ")
             if "\x1b" in text:
                 text = _COLOUR.sub("", text)
-            lines = text.removesuffix("\n").split("\n")
+            lines = text.split("\n")
+            if not lines[-1]:
+                lines.pop()
             if '"' in text:
                 _join_broken_cells(lines)
             yield lines

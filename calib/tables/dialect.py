@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from calib.errors import InputError
 from calib.tables.cells import EITHER_MARK, Notation
@@ -12,8 +13,9 @@ from calib.tables.splitting import COMMENT_MARK, split
 from calib.tables.wording import quote
 
 _POINT, _COMMA = Notation(".", thousands=True), Notation(",", thousands=True)
-_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_DECLARATION = re.compile(r'"?sep=([^\w".+-])"?[,;\t]*', re.IGNORECASE)
 _INTEGER_PAIR = re.compile(r"\s*[-+]?\d+,\d+(?:[eE][-+]?\d+)?\s*")
+_TELLING_MARK = re.compile(r"[.,](?:(?!\d{3}(?![\d.,eE]))\d|(?<=\D0.)|(?<=^0.)|(?<=\d{4}.))")
 _QUOTED = re.compile(r'"[^"]*"')
 _SHORT_FILE, _SAMPLE_LINES, _SAMPLE_WIDTH = 150, 24, 400
 
@@ -30,7 +32,9 @@ def detect_dialect(lines: list[str], options: ReadOptions) -> Dialect:
     step = 1 if len(lines) <= _SHORT_FILE else len(lines) // _SAMPLE_LINES | 1
     sample = [line[:_SAMPLE_WIDTH] for line in _uncommented(lines[::-step])]
     declared = _DECLARATION.fullmatch(lines[0]) if lines else None
-    separator = options.separator or (declared[1] if declared and declared[1] in SEPARATOR_NAMES else None)
+    separator = options.separator or (
+        declared[1] if declared and declared[1] in "".join(sample[:-1]) else None
+    )
     notes: tuple[str, ...] = ()
     if separator is None:
         joined = "".join(sample)
@@ -38,18 +42,17 @@ def detect_dialect(lines: list[str], options: ReadOptions) -> Dialect:
         separator = candidates[0]
         if len(candidates) > 1 or separator != ",":
             separator = max(dict.fromkeys([*candidates, SPACES]), key=lambda mark: _score(sample, mark))
+        if separator == "\t" and _aligned_by_tabs(sample):
+            separator = SPACES
         if separator == "," and options.decimal != "." and any(map(_INTEGER_PAIR.fullmatch, sample)):
             separator, notes = _comma_role(lines, options)
 
     if options.decimal:
         return Dialect(separator, Notation(options.decimal, thousands=True), notes)
     marks = _Marks(cell for line in sample for cell in split(line, separator))
-    if not marks.certain or (marks.doubtful and not marks.thousands):
-        rest = _uncommented(lines)
-        if separator != "," or any('"' in line for line in rest):
-            marked = [line for line in rest if "," in line or (separator == ";" and "." in line)]
-            if marked:
-                marks = _Marks(cell for line in [*sample, *marked[:5000]] for cell in split(line, separator))
+    if not marks.certain or marks.doubtful.keys() - marks.certain.keys():
+        further = _lines_with_marks(lines, separator)
+        marks = _Marks(cell for line in [*sample, *further] for cell in split(line, separator))
     notation, doubts = marks.settle(separator)
     return Dialect(separator, notation, notes + doubts)
 
@@ -64,13 +67,25 @@ def _uncommented(lines: Sequence[str]) -> list[str]:
     return [line for line in lines if not COMMENT_MARK.match(line)]
 
 
+def _lines_with_marks(lines: list[str], separator: str) -> list[str]:
+    """Return some lines that may tell more about the decimal mark than the sample did."""
+    hint = '"' if separator == "," else ","
+    if separator != ";" and hint not in "".join(lines):
+        return []
+    marked = [line for line in lines if "," in line or "." in line]
+    chosen = marked[:: len(marked) // _SAMPLE_LINES + 1]
+    for stretch in (marked, marked[::-1]):
+        chosen += islice(filter(_TELLING_MARK.search, stretch), _SAMPLE_LINES)
+    return _uncommented(chosen)
+
+
 def _is_number(cell: str) -> bool:
     return _POINT.number(cell) is not None or ("," in cell and _COMMA.number(cell) is not None)
 
 
 def _score(sample: list[str], separator: str) -> float:
     """Count the digits in numbers. Lines count little where a stronger separator is left in their text."""
-    order = list(SEPARATOR_NAMES)
+    order = [*SEPARATOR_NAMES]
     stronger = order[: order.index(separator)]
     total = 0.0
     for line in sample:
@@ -86,6 +101,13 @@ def _score(sample: list[str], separator: str) -> float:
             doubtful = True
         total += digits / 10 if doubtful else digits
     return total
+
+
+def _aligned_by_tabs(sample: list[str]) -> bool:
+    """Whether rows of as many numbers differ in their count of tabs, which then mark no missing cells."""
+    rows = [line.rstrip(" ") for line in sample if line.strip() and all(map(_is_number, line.split()))]
+    padded = len({row.count("\t") for row in rows}) > 1 and any("\t\t" in row.strip() for row in rows)
+    return padded and len({len(row.split()) for row in rows}) == 1
 
 
 def _comma_role(lines: list[str], options: ReadOptions) -> tuple[str, tuple[str, ...]]:

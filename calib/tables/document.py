@@ -8,7 +8,9 @@ from calib.errors import InputError, suggest
 from calib.tables import limits
 from calib.tables.assembly import assemble
 from calib.tables.decoding import guess_code_page, marked_encoding, read_lines
+from calib.tables.dialect import Dialect
 from calib.tables.options import ReadOptions
+from calib.tables.rows import Row
 from calib.tables.scanning import scan
 from calib.tables.table import Document, Table
 from calib.tables.wording import count, listing, quote
@@ -94,7 +96,8 @@ def _not_a_file(path: Path) -> str:
         return f"this is {'a folder' if path.is_dir() else 'not an ordinary file'}. Give the path of a table."
     if not path.parent.is_dir():
         return f"there is no such file, and no folder '{path.parent}'. Check the path."
-    return f"there is no such file. {suggest(path.name, sorted(e.name for e in path.parent.iterdir() if e.is_file()))}"
+    neighbours = sorted(entry.name for entry in path.parent.iterdir() if entry.is_file())
+    return f"there is no such file. {suggest(path.name, neighbours) if neighbours else 'Check the path.'}"
 
 
 def _read_text(path: Path, encoding: str, options: ReadOptions, size: int) -> Document:
@@ -106,7 +109,9 @@ def _read_text(path: Path, encoding: str, options: ReadOptions, size: int) -> Do
             if options.lines
             else "the file is empty. Export it again."
         )
-    tables = assemble(rows, dialect, options.header)
+    tables = assemble(rows, dialect, options)
+    if not tables:
+        tables, dialect = _from_one_column(rows, dialect, options)
     if not tables:
         raise InputError(
             f"there are no rows of numbers; the last line is {quote(rows[-1].text)}. {_NO_TABLE}"
@@ -114,11 +119,22 @@ def _read_text(path: Path, encoding: str, options: ReadOptions, size: int) -> Do
     return Document(tables, encoding, dialect=dialect)
 
 
+def _from_one_column(rows: list[Row], dialect: Dialect, options: ReadOptions) -> tuple[list[Table], Dialect]:
+    """Read a table whose lines a spreadsheet has put whole into the cells of its first column."""
+    if not rows or rows[-1].width > 1 or rows[-1].line > limits.IRREGULAR_LINES:
+        return [], dialect
+    lines = [""] * rows[-1].line
+    for row in rows:
+        lines[row.line - 1] = row.cells[0]
+    rows, dialect = scan([lines], options, 0)
+    return assemble(rows, dialect, options), dialect
+
+
 def _read_workbook(path: Path, options: ReadOptions) -> Document:
     tables, errors = [], []
     for name, rows, dialect in read_sheets(path, options):
         try:
-            found = assemble(rows, dialect, options.header)
+            found = assemble(rows, dialect, options) or _from_one_column(rows, dialect, options)[0]
         except InputError as error:  # `header` need not suit the sheets that hold no data.
             errors.append(f"on sheet '{name}', {error}")
             continue

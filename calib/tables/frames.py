@@ -1,4 +1,4 @@
-"""A DataFrame that a user supplies, seen as a table."""
+"""Between DataFrames and tables."""
 
 import math
 from numbers import Number
@@ -13,8 +13,13 @@ from calib.tables.table import Column, Table
 from calib.tables.unit_names import split_unit
 
 
+def frame_of(columns: dict[str, np.ndarray], index: pd.Index, *, share: bool) -> pd.DataFrame:
+    """Return a frame of the arrays. Many are copied into one block, or pandas would be slow on them."""
+    return pd.DataFrame(columns, index=index, copy=not share or len(columns) > 50)
+
+
 def table_of(frame: pd.DataFrame) -> Table:
-    """Return the names and units of a frame's columns, and of its named index. `fill` adds a column's cells."""
+    """Return the names and units of a frame's columns and named index. `fill` adds a column's cells."""
     if not len(frame):
         raise InputError("the DataFrame has no rows.")
     units = frame.attrs.get("units") or {}

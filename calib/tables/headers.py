@@ -19,7 +19,7 @@ _UNITS_LABEL = re.compile(r"(?<![a-z])(?:units?|einheit(?:en)?|unités?)(?![a-z]
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?: +(?:\([^()]*\)|\[[^\[\]]*\])(?!\S))?')
 _LEADING_LABEL = re.compile(r"\s*[^\W\d][\w ]*?\s*[:=]\s+")
 _NO_NAME = re.compile(r"[\W\d]+|\w+=\S*")
-_NUMBERING =  re.compile(r"(?<!\S)\d+[:.)] ?(?=[^\W\d])")
+_NUMBERING = re.compile(r"(?<!\S)\d+[:.)] ?(?=[^\W\d])")
 
 
 @dataclass
@@ -117,9 +117,7 @@ class HeaderFinder:
         lower = [row for row in above if row.line > header.row.line]
         for row in [*lower, *([] if header.row.spaced else higher[-1:])]:
             units = self.units(row)
-            if units is not None and (
-                row in lower or all(map(is_unit, filter(None, units)))
-            ):
+            if units is not None and (row in lower or all(map(is_unit, filter(None, units)))):
                 header.units, header.used = units, [row]
                 break
         if higher and not all(header.names[: self.model.width]) and not header.row.spaced:
@@ -127,7 +125,7 @@ class HeaderFinder:
             if upper and len(upper) == len(header.names) and higher[-1] not in header.used:
                 header.names = [own or other for own, other in zip(header.names, upper, strict=True)]
                 header.used.append(higher[-1])
-        if passed := [row for row in lower if row not in header.used and not row.comment]:
+        if passed := [row for row in lower if row not in header.used and not row.remark]:
             header.notes.append(
                 f"Between the column names and the numbers, {line_ranges([row.line for row in passed])} "
                 f"({quote(passed[0].text)}) was skipped."
@@ -150,7 +148,7 @@ class HeaderFinder:
 
     def _plain(self, names: list[str]) -> bool:
         filled = [name for name in names if name]
-        return len(set(filled)) > len(filled) / 3 and not any(
+        return (len(set(filled)) > 1 or len(filled) == 1) and not any(
             _NO_NAME.fullmatch(name) for name in filled
         )
 
@@ -164,8 +162,13 @@ class HeaderFinder:
             text = " " * mark.end() + text[mark.end() :]
         if separator != SPACES:
             cells = split(text.strip(), separator) if mark else row.cells
-            if len(cells) >= width:
+            filled = [column for column, cell in enumerate(self.model.cells) if cell]
+            words = [cell for cell in cells if cell]
+            if len(cells) >= width or (len(cells) > self.numeric[-1] and self.model.kinds[0] == NUMBER):
                 yield cells
+            elif separator == "\t" and len(words) == len(filled):  # The rows are indented or padded by tabs.
+                placed = dict(zip(filled, words, strict=True))
+                yield [placed.get(column, "") for column in range(width)]
             elif len(cells) == width - 1 > 0 and self._has_row_names():
                 yield ["", *cells]
             if len(cells) > 1 or not (mark or separator == "\t"):

@@ -1,10 +1,11 @@
 """Telling which rows form tables.
 
-Each table grows from a seed, a stretch of rows of one form, in both directions. The largest seeds go first, so
-the main table claims its header and its flawed rows before a preamble can.
+Each table grows in both directions from a seed, a stretch of rows of one form. The commonest form goes first,
+so the main table claims its header and its flawed rows before a preamble can.
 """
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -45,9 +46,11 @@ def find_blocks(rows: list[Row], dialect: Dialect, header: int | None) -> list[B
     blocks = _Layout(rows, dialect, headers=header is None).blocks()
     if not blocks:
         return []
-    largest = max(blocks, key=lambda block: (block.size, block.header is not None))
+    largest = max(blocks, key=lambda block: (block.size, TEXT not in block.model.kinds, bool(block.header)))
     tables = [block for block in blocks if _is_table(block, largest)]
-    return tables or ([] if _is_remark(largest) else [largest])
+    # For want of a better table, labelled rows are one, unless they are the preamble of data that never came.
+    preamble = largest.header is None and (largest.size == 1 or largest.body[-1] is not rows[-1])
+    return tables or ([] if preamble and TEXT in largest.model.kinds else [largest])
 
 
 def _below_header(rows: list[Row], dialect: Dialect, line: int) -> list[Block]:
@@ -71,9 +74,7 @@ def _is_table(block: Block, largest: Block) -> bool:
     model, header = block.model, block.header
     worded = [column for column in model.columns(TEXT) if _WORD.search(model.cells[column])]
     if not worded:
-        return (
-            header is not None or block.size > 1 or (block is not largest and model.resembles(largest.model))
-        )
+        return header is not None or block.size > 1 or model.resembles(largest.model)
     if block.size > 100:
         return True
     labels = {re.sub(r"\d+", "", "".join(row.cells[worded[0] : worded[0] + 1])) for row in block.body}
@@ -83,10 +84,6 @@ def _is_table(block: Block, largest: Block) -> bool:
         return True
     regular = all(row.resembles(model) for row in block.body) and all(header.names[1 : model.width])
     return regular and block.size > 2 and (len(labels) == 1 or model.kinds.count(NUMBER) > 1)
-
-
-def _is_remark(block: Block) -> bool:
-    return block.header is None and block.size == 1 and TEXT in block.model.kinds
 
 
 class _Layout:
@@ -100,14 +97,17 @@ class _Layout:
 
     def blocks(self) -> list[Block]:
         seeds = []
+        totals: dict[str, float] = defaultdict(float)
         for (kinds, numeric), group in groupby(
             enumerate(self.rows), lambda x: (x[1].kinds, x[1].has_numbers)
         ):
             if numeric:
                 members = list(group)
-                weight = sum(row.size for _, row in members) * kinds.count(NUMBER)
-                seeds.append((-weight / (1 + kinds.count(TEXT)), members[0][0]))
-        blocks = [_Growth(self, index).block() for _, index in sorted(seeds) if self.free[index]]
+                weight = sum(row.size for _, row in members) * kinds.count(NUMBER) / (1 + kinds.count(TEXT))
+                seeds.append((kinds, weight, members[0][0]))
+                totals[kinds] += weight
+        seeds.sort(key=lambda seed: (totals[seed[0]], seed[1]), reverse=True)
+        blocks = [_Growth(self, index).block() for _, _, index in seeds if self.free[index]]
         return sorted(blocks, key=lambda block: block.body[0].line)
 
 
@@ -184,12 +184,14 @@ class _Growth:
             return not (lower.spaced or any(row.spaced or not self._is_flawed(row) for row in gap))
         if not gap:
             return True
-        if any(map(self._repeats_header, gap)):
+        header = self.finder.find(gap[-REACH:])
+        if any(map(self._repeats_header, gap)) or (
+            header and header.units and header.row is not gap[-1] and not header.row.comment
+        ):
             return False
         strangers = [row for row in gap if not self._is_flawed(row) or self._is_title(row, lower)]
         if not strangers:
             return True
-        header = self.finder.find(gap)
         if strangers[0].spaced:
             return header is None and all(row.comment for row in strangers)
         if header is None or header.row.comment or len(set(header.names)) == 1:

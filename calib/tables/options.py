@@ -1,5 +1,6 @@
 """The study keys that settle what a file leaves ambiguous."""
 
+import sys
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -29,6 +30,11 @@ class ReadOptions(BaseModel):
     """The line that holds the column names, counted from 1, or False if there is none."""
     lines: tuple[Ordinal, Ordinal] | None = None
     """The first and last line to read."""
+
+    def span(self) -> tuple[int, int]:
+        """Return the first and the last line to look at. The names may stand above the chosen lines."""
+        first, last = self.lines or (1, sys.maxsize)
+        return min(first, self.header or first), last
 
     @field_validator("encoding")
     @classmethod

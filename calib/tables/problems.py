@@ -29,7 +29,7 @@ def stray_text(table: Table, column: Column, noun: str = "line") -> str:
         fix = "The formula has no saved value: open the workbook in a spreadsheet program and save it."
     elif noun == "line" and EITHER_MARK.fullmatch(text):
         other = "." if "," in text else ","
-        fix = f'If its mark sets off thousands, set decimal = "{other}"; if not, write all numbers with one mark.'
+        fix = f'If that sets off thousands, set decimal = "{other}"; if not, use one mark throughout.'
     elif noun == "line" and (mark := _decimal_mark_of(text)):
         fix = f'Write all numbers with one decimal mark, and if need be name it: decimal = "{mark}".'
     elif len(rows) == len(table.lines) > 1:

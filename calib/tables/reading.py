@@ -10,6 +10,7 @@ import pandas as pd
 from calib.errors import InputError
 from calib.tables.cells import unguard
 from calib.tables.document import naming, picked_table, read_document
+from calib.tables.frames import frame_of
 from calib.tables.options import parse_options
 from calib.tables.problems import encoding_notes, has_stray_text, stray_text
 from calib.tables.table import Column, main_table
@@ -38,7 +39,9 @@ def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     notes += [f"At {stray_text(table, column)}" for column in columns if has_stray_text(column)]
     if empty := [quote(column.name) for column in table.columns if column.empty]:
         notes.append(f"Columns with no values were left out: {listing(empty)}.")
-    frame = pd.DataFrame({column.name: _cells(column) for column in columns}, copy=len(columns) > 50)
+    frame = frame_of(
+        {column.name: _cells(column) for column in columns}, pd.RangeIndex(len(table.lines)), share=True
+    )
     frame.attrs = {"units": {column.name: column.unit for column in columns if column.unit}, "notes": notes}
     return frame
 

@@ -59,6 +59,11 @@ class Row:
     def has_numbers(self) -> bool:
         return NUMBER in self.kinds and not self.comment
 
+    @property
+    def remark(self) -> bool:
+        """Whether this is a comment that cannot be a row of data with a comment mark before it."""
+        return self.comment and NUMBER not in self.kinds
+
     def columns(self, kind: str) -> list[int]:
         return [index for index, own in enumerate(self.kinds) if own == kind]
 

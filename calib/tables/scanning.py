@@ -16,13 +16,15 @@ from calib.tables.splitting import COMMENT_MARK, split
 # How many like rows show that the body of a table has begun. Rows with text may be a long preamble.
 _STREAK, _STREAK_WITH_TEXT = 6, 100
 _FIRST_WINDOW, _GROWTH = 128, 32
+_LARGE_FILE = 50_000_000
 
 
 def scan(chunks: Iterable[list[str]], options: ReadOptions, size: int) -> tuple[list[Row], Dialect]:
     """Return the rows of a file of `size` characters, and its dialect."""
     numbered = _numbered(chunks, options)
     start, head = next(numbered, (1, []))
-    scanner = _Scanner(detect_dialect(head, options), options.header or 0)
+    preamble = max(options.header or 0, options.lines[0] if options.lines else 0)
+    scanner = _Scanner(detect_dialect(head, options), preamble, size > _LARGE_FILE)
     for index, (first, lines) in enumerate(chain([(start, head)], numbered)):
         scanner.feed(first, lines)
         if index == 0 and size > limits.CELLS and not options.lines:
@@ -33,7 +35,7 @@ def scan(chunks: Iterable[list[str]], options: ReadOptions, size: int) -> tuple[
 
 def _numbered(chunks: Iterable[list[str]], options: ReadOptions) -> Iterator[tuple[int, list[str]]]:
     """Yield the wanted part of each chunk, after the number of its first line."""
-    low, high = options.lines or (1, limits.FILE_BYTES)
+    low, high = options.span()
     start = 1
     for lines in chunks:
         if wanted := lines[max(low - start, 0) : high - start + 1]:
@@ -46,8 +48,8 @@ def _numbered(chunks: Iterable[list[str]], options: ReadOptions) -> Iterator[tup
 class _Scanner:
     """Looks at lines one by one until they repeat their form, and then reads them in bulk."""
 
-    def __init__(self, dialect: Dialect, header: int) -> None:
-        self.dialect, self.header = dialect, header
+    def __init__(self, dialect: Dialect, preamble: int, large: bool) -> None:
+        self.dialect, self.preamble, self.large = dialect, preamble, large
         self.rows: list[Row] = []
         self.cells = 0
         self.streak = 0
@@ -55,7 +57,7 @@ class _Scanner:
 
     def feed(self, first: int, lines: list[str]) -> None:
         blank = self.dialect.separator + ' \t\f\v\xa0\u3000"'
-        filled = [line.lstrip(blank) != "" for line in lines]
+        filled = [line[0] not in blank or line.lstrip(blank) != "" if line else False for line in lines]
         numbers = first + np.flatnonzero(filled)
         lines = list(compress(lines, filled))
         index = 0
@@ -71,7 +73,7 @@ class _Scanner:
         if TEXT in model.kinds and self.streak < _STREAK_WITH_TEXT:
             return 0
         end = index + self.window
-        run = read_run(lines[index:end], numbers[index:end], model, self.dialect)
+        run = read_run(lines[index:end], numbers[index:end], model, self.dialect, large=self.large)
         if run is None:
             self.window = _FIRST_WINDOW
             self.streak -= _STREAK
@@ -86,7 +88,7 @@ class _Scanner:
         row.comment = COMMENT_MARK.match(text) is not None
         above = self.rows[-1] if self.rows else None
         row.spaced = above is not None and above.last_line < line - 1
-        alike = above is not None and row.has_numbers and row.resembles(above) and line > self.header
+        alike = above is not None and row.has_numbers and row.resembles(above) and line > self.preamble
         self.streak = self.streak + 1 if alike else 0
         self.rows.append(row)
         self.cells += len(row.cells)

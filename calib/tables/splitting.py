@@ -5,10 +5,10 @@ import re
 
 from calib.tables.options import SPACES
 
-COMMENT_MARK = re.compile(
-    r"\s*(?:#+(?![#A-Z/0]+[!?]|N/A|NV\b)|%+|!+|//+|\$+|\*\*+(?= *[A-Za-z])|```|(?=[-=_*+|: \t]*[-=_*]{3}[-=_*+|:\s]*$))"
-)
-"""The start of a comment or a ruled line. Spreadsheet errors such as #DIV/0! are cells, not comments."""
+_RULE = r"(?=[-=_+|:\s]*+$)(?=.*?[-=_]{3})|(?=\*{30}[*\s]*$)"
+_HASHES = r"(?!#[A-Z/0]+[!?]|#N/A|#NV\b|#{3,20}[,;\t])#+"
+COMMENT_MARK = re.compile(rf"\s*+(?:{_HASHES}|%+|!+|//+|\$+|\*\*(?= +[A-Za-z])|```|{_RULE})")
+"""The start of a comment or a ruled line. #DIV/0!, ### and ***** are cells that failed, not comments."""
 WORD = re.compile(r'"[^"]*"|\S+')
 PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
 

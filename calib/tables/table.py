@@ -60,7 +60,7 @@ class Document:
 
     def notes_on(self, table: Table, *, picked: bool) -> list[str]:
         """Return what the user should know about this table. `picked` says that they chose it themselves."""
-        notes = [*(self.dialect.notes if self.dialect else ()), *table.notes]
+        notes = list(table.notes)
         if not picked and len(self.tables) > 1:
             others = listing([str(other) for other in self.tables if other is not table], 3)
             notes.append(

@@ -53,8 +53,9 @@ def split_unit(name: str) -> tuple[str, str]:
         set_apart = match[2] and match[3] and not inner.isdigit()
         if not argument and (is_unit(inner) or set_apart or inner == "-" or (match[2] and inner == "1")):
             return match[1].rstrip(" _,"), bare_unit(inner)
-    elif (match := _APPENDED.fullmatch(name)) and is_unit(match[3]) and not is_unit(name):
-        if match[2] != "/" or not _ALSO_A_NAME.fullmatch(match[3]):
+    elif (match := _APPENDED.fullmatch(name)) and is_unit(match[3]):
+        ratio = match[2] == "/" and _ALSO_A_NAME.fullmatch(match[3])
+        if not ratio and not is_unit(name):
             return match[1].strip(), match[3]
     return name, ""
 

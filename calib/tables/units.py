@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from calib.errors import InputError
 from calib.tables.unit_names import bare_unit
 
 # Spellings that Pint does not know, or takes for something else: to it, Nm is a yarn count and mil an angle.
-_SPELLINGS = {
+_SPELLINGS: dict[str, Any] = {
     r"\b([kMm]?N)(mm|cm|m)\b": r"\1*\2",
     r"(?i)(?:[°º]|\bdeg(?:rees?)?\.?) ?([CF])\b": lambda match: f"deg{match[1].upper()}",
     r"°K\b": "K",
@@ -32,10 +33,8 @@ _SPELLINGS = {
     r"(?<=[A-Za-z])[-.⋅](?=[A-Za-z])": "*",
     r"(?<=[A-Za-z])(-?[1-4])\b": r"**\1",
     r"^/": "1/",
-    r"\b(?:[A-Z][a-z]{2,}|[A-Z]{3,})\b": lambda match: (
-        match[0] if match[0] in _registry() else match[0].lower()
-    ),
 }
+_SECOND_MEANINGS = {"C": "degC", "F": "degF", "lb": "lbf", "lbs": "lbf"}
 # Pint evaluates arithmetic, so a power may only be a small number.
 _PLAIN = re.compile(
     r"(?:1(?=/)|[^\W\d]|[%/() ·⁻]|\*(?!\*)|(?:\^|\*\*) ?\(?[-+]?\d(?:\.\d+)?\)?(?![\d ]*(?:\^|\*\*)))*"
@@ -47,16 +46,33 @@ def convert(values: ArrayLike, unit: str, to: str, *, what: str) -> np.ndarray:
     numbers = np.asarray(values, dtype=float)
     if unit.strip() == to.strip():
         return numbers
-    source, target = _parse(unit, what), _parse(to, what)
-    from pint import PintError
+    sources, targets = _readings(unit, what), _readings(to, what)
+    for source, target in product(sources, targets):
+        if (converted := _converted(numbers, source, target)) is not None:
+            return converted
+    raise InputError(
+        f"{what}: '{unit}' ({sources[0]:P}) cannot be converted to '{to}' ({targets[0]:P}). "
+        "Check that the right columns are paired, or state the true unit with the key units."
+    )
 
+
+def _converted(numbers: np.ndarray, source: Any, target: Any) -> np.ndarray | None:
+    from pint import PintError
+    from pint.util import to_units_container
+
+    registry = _registry()
+    # To Pint an angle is a plain number, so it would turn 1 rpm into 6.28 per minute, and 1 % into 0.57°.
+    angles: list[Any] = [
+        dict(to_units_container(registry.get_root_units(u)[1])).get("radian", 0) for u in (source, target)
+    ]
+    if angles[0] != angles[1]:
+        if not re.search("turn|revolution", f"{source} {target}"):
+            return None
+        source = source * registry.turn ** (angles[1] - angles[0])
     try:
-        return np.asarray(_registry().convert(numbers, source, target), dtype=float)
+        return np.asarray(registry.convert(numbers, source, target), dtype=float)
     except PintError:
-        raise InputError(
-            f"{what}: '{unit}' ({source:P}) cannot be converted to '{to}' ({target:P}). "
-            "Check that the right columns are paired, or state the true unit with the key units."
-        ) from None
+        return None
 
 
 @cache
@@ -66,15 +82,21 @@ def _registry() -> Any:
     return UnitRegistry()
 
 
-def _parse(unit: str, what: str) -> Any:
+def _known_case(word: re.Match[str]) -> str:
+    return word[0] if word[0] in _registry() else word[0].lower()
+
+
+def _readings(unit: str, what: str) -> list[Any]:
     text = re.sub(r"⁻?[¹²³⁴]", lambda match: "**" + match[0].replace("⁻", "-"), bare_unit(unit.strip()))
     text = unicodedata.normalize("NFKC", text)
     for pattern, replacement in _SPELLINGS.items():
-        text = re.sub(pattern, replacement, text)  # type: ignore[call-overload]
+        text = re.sub(pattern, replacement, text)
+    text = re.sub(r"\b(?:[A-Z][a-z]{2,}|[A-Z]{3,})\b", _known_case, text)
     try:
         if len(text) > 100 or not _PLAIN.fullmatch(text):
             raise ValueError(text)
-        return _registry().Unit(text)
+        second = re.sub(r"\w+", lambda match: _SECOND_MEANINGS.get(match[0], match[0]), text)
+        return [_registry().Unit(reading) for reading in dict.fromkeys([text, second])]
     except Exception:  # Pint's parser lets errors of many types through.
         raise InputError(
             f"{what}: the unit '{unit}' is not known. State it with the key units, "

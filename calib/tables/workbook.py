@@ -4,6 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -74,13 +75,13 @@ def _values(
 
     sheets: dict[str, dict[int, list[Any]]] = {}
     holes, total = [], 0
-    first, last = options.lines or (1, None)
+    first, last = options.span()
     # Given a path, openpyxl would go by the extension.
     with path.open("rb") as file, closing(load_workbook(file, read_only=True, data_only=saved)) as book:
         for name in _wanted([sheet.title for sheet in book.worksheets], options.sheet):
             sheet, grid = book[name], sheets.setdefault(name, {})
             sheet.reset_dimensions()  # Some programs record them wrongly.
-            for line, cells in enumerate(sheet.iter_rows(min_row=first, max_row=last), first):
+            for line, cells in enumerate(islice(sheet.iter_rows(min_row=first), last - first + 1), first):
                 total += len(cells)
                 limits.check(total, limits.WORKBOOK_CELLS, "cells in the workbook", _AS_CSV)
                 if cells:

@@ -16,8 +16,8 @@ _ROWS_AT_ONCE = 50_000
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write the columns of a frame, without its index, as CSV in UTF-8.
 
-    Floats get the shortest digits that read back exactly, and missing values are `nan`. Text is quoted, with an
-    apostrophe in front if a spreadsheet would take it for a formula or a number; `read_table` removes that.
+    Floats get the shortest digits that read back exactly, and missing values are `nan`. Text is quoted, with
+    an apostrophe in front if a spreadsheet would take it for a formula or number; `read_table` removes that.
     """
     with open(path, "w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")

@@ -30,11 +30,14 @@ LAYOUTS = {
     "no header under a title": ("Results of the third trial run\n\n" + ALIGNED, UNNAMED),
     "no header under a count": ("3\n" + ALIGNED, UNNAMED),
     "no header under settings": ("rate: 100\ngain: 2.5\n\n" + CSV, UNNAMED),
-    "bracketed units row": ('Time,Travel,Force\n(s),(mm),(kN)\n' + body('"{}","{}","{}"'), UNITS),
+    "bracketed units row": ("Time,Travel,Force\n(s),(mm),(kN)\n" + body('"{}","{}","{}"'), UNITS),
     "units in names": ("Time (s);Travel [mm];Force / kN\n" + GERMAN, UNITS),
     "units in aligned names": ("Time (s) Travel [mm] Force (kN)\n" + ALIGNED, UNITS),
     "units above names": ("s,mm,kN\nTime,Travel,Force\n" + CSV, UNITS),
-    "labelled units above names": ("Unit\tmm\tkN\nScale\t1\t1\n--\nTime\tTravel\tForce\n" + TABS, UNITS | {"Time": ""}),
+    "labelled units above names": (
+        "Unit\tmm\tkN\nScale\t1\t1\n--\nTime\tTravel\tForce\n" + TABS,
+        UNITS | {"Time": ""},
+    ),
     "units on a broken line": ('"Time\n(s)","Travel\n(mm)","Force\n(kN)"\n' + CSV, UNITS),
     "units with gaps": ("Time,Strain,Force\n,-,N\n" + CSV, {"Time": "", "Strain": "", "Force": "N"}),
     "percent first": ("Strain,Travel,Force\n%,mm,kN\n" + CSV, {"Strain": "%", "Travel": "mm", "Force": "kN"}),
@@ -46,8 +49,14 @@ LAYOUTS = {
         "dt = 500 ms\tdt = 500 ms\tdt = 500 ms\nAmplifier A\tAmplifier B\tAmplifier B\n\n" + TABS,
         UNITS,
     ),
-    "padded preamble": ("Tensile test,,\nWidth,5.5,mm\nRate,2,\n,,\nTime,Travel,Force\ns,mm,kN\n" + CSV, UNITS),
-    "long preamble": ("".join(f"Setting {c * 3};{i},5\n" for i, c in enumerate("abcdefghijkl")) + "t;u;F\n" + GERMAN, PLAIN),
+    "padded preamble": (
+        "Tensile test,,\nWidth,5.5,mm\nRate,2,\n,,\nTime,Travel,Force\ns,mm,kN\n" + CSV,
+        UNITS,
+    ),
+    "long preamble": (
+        "".join(f"Setting {c * 3};{i},5\n" for i, c in enumerate("abcdefghijkl")) + "t;u;F\n" + GERMAN,
+        PLAIN,
+    ),
     "results before data": (
         'Results\n,Peak,Modulus\n,(N),(MPa)\n"1","40.75","70000"\n\nTime,Travel,Force\n(s),(mm),(kN)\n' + CSV,
         UNITS,
@@ -65,39 +74,74 @@ LAYOUTS = {
         + body("{:<16}{:<18}{}"),
         {"Time": "s", "Tip travel": "mm", "solid.Fz": "kN"},
     ),
-    "percent header on csv": ("% Model,beam.mph\n% Nodes,3\n% Time (s),Travel (mm),Force (kN)\n" + CSV, UNITS),
+    "percent header on csv": (
+        "% Model,beam.mph\n% Nodes,3\n% Time (s),Travel (mm),Force (kN)\n" + CSV,
+        UNITS,
+    ),
     "names in a list": ('"monitor"\n("Time Step" "u" "F")\n' + ALIGNED, {"Time Step": "", "u": "", "F": ""}),
     "declared variables": ('TITLE = "beam"\nVARIABLES = "t", "u", "F"\nZONE I=3, F=POINT\n' + ALIGNED, PLAIN),
-    "names with spaces": ("     Step time    Tip travel    Base force\n" + ALIGNED, dict.fromkeys(["Step time", "Tip travel", "Base force"], "")),
+    "names with spaces": (
+        "     Step time    Tip travel    Base force\n" + ALIGNED,
+        dict.fromkeys(["Step time", "Tip travel", "Base force"], ""),
+    ),
     "names on two lines": (
-        " ***** VARIABLE LISTING *****\n\n      TIME          2 UY          3 FY\n                    Tip           Base\n" + ALIGNED,
+        " ***** VARIABLE LISTING *****\n\n      TIME          2 UY          3 FY\n"
+        "                    Tip           Base\n" + ALIGNED,
         {"TIME": "", "Tip": "", "Base": ""},
     ),
     "ruled": ("t u F\n------ ------ ------\n" + ALIGNED + "======\n", PLAIN),
     "numbers that touch": ("t u F\n" + body("{: .5E}{: .5E}{: .5E}"), PLAIN),
     "positive numbers that touch": ("t u F\n" + body("{:.5E}{:.5E}{:.5E}"), PLAIN),
     "fortran doubles": ("t u F\n" + ALIGNED.replace("E", "D"), PLAIN),
-    "title with numbers": ("\n displacements (vx,vy) for set TIP and time  0.1000000E+01\n\n" + ALIGNED, UNNAMED),
-    "curve markers": ("Curveplot\nbeam\nTime\nForce\n1 #pts=3\n* Minval= 0.0 at time= 0.0\n" + ALIGNED + "endcurve\n", UNNAMED),
+    "title with numbers": (
+        "\n displacements (vx,vy) for set TIP and time  0.1000000E+01\n\n" + ALIGNED,
+        UNNAMED,
+    ),
+    "curve markers": (
+        "Curveplot\nbeam\nTime\nForce\n1 #pts=3\n* Minval= 0.0 at time= 0.0\n" + ALIGNED + "endcurve\n",
+        UNNAMED,
+    ),
     "statistics": ("t,u,F\n" + CSV + "Mean,2.5,16.8\n", PLAIN),
-    "statistics apart": ("t u F\n" + ALIGNED + "\n Minimum 1.5 -20.25\n At node 1 1\n Maximum 3.5 40.75\n", PLAIN),
+    "statistics apart": (
+        "t u F\n" + ALIGNED + "\n Minimum 1.5 -20.25\n At node 1 1\n Maximum 3.5 40.75\n",
+        PLAIN,
+    ),
     "statistics in any language": ("t;u;F\n" + GERMAN + "Medelvärde;2,5;16,8\nStörst;3,5;40,75\n", PLAIN),
     "closing remark": ("t,u,F\n" + CSV + "Test ended by the operator, 3 points\n", PLAIN),
     "pages": (
-        "t u F\n" + body("{} {} {}", rows=ROWS[:2]) + "\n\f LISTING, PAGE 2\n\nt u F\n" + body("{} {} {}", rows=ROWS[2:]),
+        "t u F\n"
+        + body("{} {} {}", rows=ROWS[:2])
+        + "\n\f LISTING, PAGE 2\n\nt u F\n"
+        + body("{} {} {}", rows=ROWS[2:]),
         PLAIN,
     ),
     "time stamps": ("When;t;u;F\n" + body("Jan 5 2024 10:00:01;{};{};{}", ","), {"When": ""} | PLAIN),
-    "date and time apart": ("Date Time t u F\n" + body("2024-01-05 10:00:01 {} {} {}"), {"Date": "", "Time": ""} | PLAIN),
+    "date and time apart": (
+        "Date Time t u F\n" + body("2024-01-05 10:00:01 {} {} {}"),
+        {"Date": "", "Time": ""} | PLAIN,
+    ),
     "labels with spaces": ("Case\tt\tu\tF\n" + body("Run 100 A\t{}\t{}\t{}"), {"Case": ""} | PLAIN),
     "mostly text": ("a,b,c,d,t,u,F\n" + body("p,q,r,s,{},{},{}"), dict.fromkeys("abcd", "") | PLAIN),
     "row names": ('"t" "u" "F"\n' + body('"a" {} {} {}'), {"column 1": ""} | PLAIN),
     "unnamed index": (",t,u,F\n" + body("a,{},{},{}"), {"column 1": ""} | PLAIN),
     "index named by a hash": ("#,t,u,F\n" + body("a,{},{},{}"), {"#": ""} | PLAIN),
-    "brackets that are no units": ("theta[1],u(t),F (left)\n" + CSV, dict.fromkeys(["theta[1]", "u(t)", "F (left)"], "")),
+    "brackets that are no units": (
+        "theta[1],u(t),F (left)\n" + CSV,
+        dict.fromkeys(["theta[1]", "u(t)", "F (left)"], ""),
+    ),
     "names like units": ("Third trial\n\nm,N,s\n" + CSV, dict.fromkeys("mNs", "")),
     "one name in two units": ("t,F (N),F (kN)\n" + CSV, {"t": "", "F (N)": "N", "F (kN)": "kN"}),
-}  # fmt: skip
+    "indented by tabs": ("t\tu\tF\n" + body("\t{}\t\t{}\t{}"), PLAIN),
+    "aligned by tabs": ("t\t\tu\tF\n0.0\t\t1.5\t-20.25\n0.5000000\t2.5\t30\n1\t\t3.5\t40.75\n", PLAIN),
+    "one remark under each name": (
+        "          t             u             F\n                     @Loc 1        @Loc 1\n"
+        + "-" * 42
+        + "\n"
+        + ALIGNED,
+        PLAIN,
+    ),
+    "unnamed flags": ("t,u,F\n" + body("{},{},{},ok"), PLAIN | {"column 4": ""}),
+}
 
 
 @pytest.mark.parametrize(("text", "columns"), LAYOUTS.values(), ids=LAYOUTS)
@@ -141,3 +185,17 @@ def test_a_column_of_sparse_remarks(file):
     frame = read_table(file("x,y,remark\n" + "1,2,\n" * 50 + '3,4,"slip, then hold"\n' + "5,6\n" * 50))
     assert frame.shape == (101, 3)
     assert frame["remark"].dropna().to_dict() == {50: "slip, then hold"}
+
+
+def test_one_table_under_each_title(file):
+    path = file(
+        "".join(f"\n total force for set TOP and time {t}.0E+00\n\n   0.0 0.0 {t}.5\n" for t in range(4))
+    )
+    assert [read_table(path, table=t + 1).iloc[0, 2] for t in range(4)] == [0.5, 1.5, 2.5, 3.5]
+
+
+def test_names_far_above_the_chosen_lines(file):
+    path = file("Time,Travel,Force\ns,mm,kN\n" + "0,0,0\n" * 9 + "tared,tared,tared\n" + CSV + "9,9,9\n")
+    frame = read_table(path, header=1, lines=(13, 15))
+    np.testing.assert_array_equal(frame, ROWS)
+    assert frame.attrs == {"units": UNITS, "notes": []}

@@ -1,0 +1,65 @@
+import math
+import subprocess
+import sys
+
+import pytest
+
+from calib.errors import InputError
+from calib.tables import convert
+
+
+@pytest.mark.parametrize(
+    ("unit", "to", "one"),
+    [
+        ("sec", "ms", 1000),
+        ("Seconds", "min", 1 / 60),
+        ("Newtons", "kN", 1e-3),
+        ("KN", "N", 1000),
+        ("mm²", "m^2", 1e-6),
+        ("N/mm2", "MPa", 1),
+        ("N/mm²", "Mpa", 1),
+        ("kg m-3", "g/cm³", 1e-3),
+        ("s⁻¹", "1/min", 60),
+        ("W/(m·K)", "W/(mm*K)", 1e-3),
+        ("°C", "K", 274.15),
+        ("℃", "deg F", 33.8),
+        ("°C/min", "K/s", 1 / 60),
+        ("C", "K", 274.15),
+        ("°", "rad", math.pi / 180),
+        ("%", "mm/mm", 0.01),
+        ("%", "-", 0.01),
+        ("‰", "%", 0.1),
+        ("µε", "%", 1e-4),
+        ("µm", "mm", 1e-3),
+        ("um", "[mm]", 1e-3),
+        ("Nm", "N-mm", 1000),
+        ("kNm", "N.m", 1000),
+        ("ksi", "MPa", 6.894757293),
+        ("lbs", "N", 4.448221615),
+        ("mil", "mm", 0.0254),
+        ("U/min", "rpm", 1),
+        ("rpm", "1/min", 1),
+        ("Hz", "rpm", 60),
+        ("Hz", "1/s", 1),
+        ("widgets", "widgets", 1),
+    ],
+)
+def test_spellings(unit, to, one):
+    assert convert([1], unit, to, what="y") == pytest.approx([one])
+
+
+@pytest.mark.parametrize(
+    ("unit", "to"),
+    [("N", "mm"), ("widgets", "mm"), ("m/(", "m"), ("9**9**9", "m"), ("%", "deg"), ("rad/s", "Hz")],
+)
+def test_refusals(unit, to):
+    with pytest.raises(InputError, match=r"^output 'y': .*key units"):
+        convert([1], unit, to, what="output 'y'")
+
+
+def test_slow_libraries_are_not_imported_until_needed():
+    code = (
+        "import sys, calib.tables; calib.tables.convert([1], 'N', 'N', what='y');"
+        "sys.exit(any(name in sys.modules for name in ('pint', 'openpyxl', 'charset_normalizer')))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
