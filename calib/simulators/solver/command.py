@@ -111,6 +111,8 @@ class CommandSolver:
 
     def read_output(self, folder: Path) -> pd.DataFrame:
         """Return the numeric columns of the result in `folder`, or raise RunFailure."""
+        if not folder.is_dir():
+            raise RunFailure(f"there is no folder {folder}")
         if self._reader is not None:
             try:
                 with _ONE_READER_AT_A_TIME:

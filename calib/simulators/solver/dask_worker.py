@@ -2,9 +2,10 @@
 
 import pickle
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from threading import Event
+from threading import Event, Thread
 
 from distributed import Reschedule, Worker, WorkerPlugin, get_worker
 
@@ -41,11 +42,32 @@ def run_on_worker(plugin_name: str, values: Mapping[str, float]) -> tuple[Outcom
     with writing_to(scratch), tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as name:
         folder = Path(name)
         try:
-            outcome = solver.execute(values, folder, plugin.stop)
+            with _stop_when_unwanted(worker, plugin) as stop:
+                outcome = solver.execute(values, folder, stop)
         except Stopped:
-            raise Reschedule from None  # This worker is leaving; another may take the run.
+            raise Reschedule from None  # If the run is still wanted, another worker takes it.
         failed = outcome.error is not None or judge(outcome.table) is not None
         return outcome, _read_files(folder, "**/*" if failed else LOG_NAME)
+
+
+@contextmanager
+def _stop_when_unwanted(worker: Worker, plugin: SolverPlugin) -> Iterator[Event]:
+    """Give an event that is set when the solver is withdrawn or the task cancelled.
+
+    Dask cancels the tasks of a command that was killed, but lets them run on and block the worker.
+    """
+    task, stop = worker.state.tasks[worker.get_current_task()], Event()
+
+    def watch() -> None:
+        while not stop.wait(0.1):
+            if plugin.stop.is_set() or task.state == "cancelled":
+                stop.set()
+
+    Thread(target=watch, daemon=True).start()
+    try:
+        yield stop
+    finally:
+        stop.set()
 
 
 def _read_files(folder: Path, pattern: str) -> dict[str, bytes]:

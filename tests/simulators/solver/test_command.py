@@ -50,7 +50,10 @@ def test_what_fails_a_run(bench, code, error):
 
 def test_a_time_out_ends_the_whole_tree(bench):
     bench.set("hold", 1)
-    assert "timed out after 2 s" in attempt(bench, timeout=2).error
+    for timeout in (0.5, 4, 30):  # A busy machine may take a while to grow the tree.
+        assert f"timed out after {timeout} s" in attempt(bench, timeout=timeout).error
+        if (bench.folder / "pids-1").exists():
+            break
     assert_ended(*bench.held(1)[1:])
 
 

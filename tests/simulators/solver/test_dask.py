@@ -62,6 +62,16 @@ def test_an_interruption_ends_the_runs_on_the_workers(bench, scheduler):
     assert export_runs(bench.out)["status"].tolist() == ["finished", "finished", "pending"]
 
 
+def test_a_killed_command_does_not_block_the_workers(bench, scheduler):
+    bench.set("hold", 1)
+    with bench.start(1, scheduler=scheduler) as command:
+        try:
+            solvers = bench.held(1)[1:]
+        finally:
+            command.kill()
+    assert_ended(*solvers)
+
+
 def test_the_run_of_a_killed_worker_goes_to_another(bench, scheduler):
     bench.set("hold", 2)
     with ThreadPoolExecutor() as thread:
@@ -83,7 +93,7 @@ def test_an_address_that_is_none_is_explained(bench):
 def queue(bench, monkeypatch):
     """Stand-ins for the queues' commands, which start a job script here and now."""
     pytest.importorskip("dask_jobqueue")
-    submit = f'cp "$1" "{bench.folder}/job.sh"; bash "{bench.folder}/job.sh" >/dev/null 2>&1 & echo $!'
+    submit = f'cp "$1" "{bench.folder}/job.sh"; bash "{bench.folder}/job.sh" >>"{bench.folder}/job.log" 2>&1 & echo $!'
     (bench.folder / "bin").mkdir()
     for name, body in {"sbatch": submit, "qsub": submit, "scancel": "kill $1", "qdel": "kill $1"}.items():
         (bench.folder / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -69,7 +70,7 @@ def test_a_really_full_disk(bench):
     bench.out.mkdir()
     private = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
     mount = f"mount -t tmpfs -o size=1m tmpfs '{bench.out}'"
-    if sys.platform != "linux" or subprocess.run([*private, mount], capture_output=True).returncode:
+    if not shutil.which("unshare") or subprocess.run([*private, mount], capture_output=True).returncode:
         pytest.skip("this machine does not let a test mount a file system of its own")
     bench.set("do", 2, text=FILL_THE_DISK)
     command = f"'{sys.executable}' -m tests.simulators.solver.bench '{bench.folder}' 3 {{}}"
