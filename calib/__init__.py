@@ -1,0 +1,48 @@
+"""Calibrate expensive simulators against experiments."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from calib.errors import CalibrationWarning, InputError, RunError
+
+if TYPE_CHECKING:
+    from calib import pqmc
+    from calib.calibration import calibrate
+    from calib.result import Result, compare, load
+    from calib.study.study import Study
+    from calib.tables import read_table
+
+__all__ = [
+    "CalibrationWarning",
+    "InputError",
+    "Result",
+    "RunError",
+    "Study",
+    "calibrate",
+    "compare",
+    "load",
+    "pqmc",
+    "read_table",
+]
+
+# Imported on first use, so that `calib --help` does not wait for NumPy.
+_HOMES = {
+    "calibrate": "calibration",
+    "Result": "result",
+    "compare": "result",
+    "load": "result",
+    "Study": "study.study",
+    "read_table": "tables",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "pqmc":
+        return import_module("calib.pqmc")
+    if name in _HOMES:
+        return getattr(import_module(f"calib.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'calib' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,4 +1,4 @@
-"""The two kinds of failure that a user is told about, without a traceback."""
+"""What a user is told, without a traceback, when something is wrong."""
 
 import difflib
 from collections.abc import Iterable
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was accepted, but the work failed. The command exits with status 1."""
+
+
+class CalibrationWarning(UserWarning):
+    """There is an answer, but a reason to be careful with it."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -26,7 +26,7 @@ class GaussianProcess(MultiOutputMixin, RegressorMixin, BaseEstimator):
     Parameters
     ----------
     kernel : "gaussian", "matern52", "matern32" or "auto"
-        The correlation, a function of Σ θᵢ hᵢ². "auto" takes the likeliest, or "gaussian" if `theta` is given.
+        The correlation, a function of Σ θᵢ hᵢ². "auto" takes the likeliest, or "gaussian" with `theta`.
     log : bool or "auto"
         Whether to model log Y. "auto" does so where the values are safely above zero, unless they are
         predicted better as they are.

@@ -70,12 +70,9 @@ class Kriging:
             np.dot(self._cross(left[start : start + step]), self._alpha, out=out[start : start + step])
         return out + self.mean
 
-    def _explained(self, scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """L⁻¹r for each point, and the term by which the estimated mean adds to its variance."""
-        cross = self._cross(kernels.left_factor(scaled.reshape(-1, scaled.shape[-1])))
-        of_mean = (1.0 - cross @ self._ones) / np.sqrt(self._ones.sum())
-        shape = scaled.shape[:-1]
-        return (cross @ self._whitener.T).reshape(*shape, -1), of_mean.reshape(shape)
+    def _of_mean(self, cross: np.ndarray) -> np.ndarray:
+        """The sd that estimating the mean adds at each point, as a share of the process's."""
+        return (1.0 - cross @ self._ones) / np.sqrt(self._ones.sum())
 
     def sd(self, X: np.ndarray) -> np.ndarray:
         """Standard deviations (m, k) of a new run at X (m, d), the nugget included."""
@@ -85,7 +82,8 @@ class Kriging:
         share = np.empty(len(X))
         step = max(16, _MEMORY_BLOCK // len(self._points))
         for start in range(0, len(X), step):
-            white, of_mean = self._explained(self._scaled(X[start : start + step]))
+            cross = self._cross(kernels.left_factor(self._scaled(X[start : start + step])))
+            white, of_mean = cross @ self._whitener.T, self._of_mean(cross)
             share[start : start + step] = 1.0 - np.einsum("mn,mn->m", white, white) + of_mean**2
         return np.maximum(share, 0.0) + self.hyper.nugget
 
@@ -97,9 +95,12 @@ class Kriging:
         if X.shape[1] == 1:
             return np.sqrt(self._unexplained(X[:, 0]))[:, None, None]
         scaled = self._scaled(X)
-        white, of_mean = self._explained(scaled)
+        cross = self._cross(kernels.left_factor(scaled))
+        of_mean = self._of_mean(cross)
+        at_anchors = cross[:, anchors].reshape(-1, cross.shape[2])
+        solved = (at_anchors @ self._whitener.T @ self._whitener).reshape(len(X), len(anchors), -1)
         block = kernels.correlation(self.hyper.kernel, scaled, scaled[:, anchors])
-        block -= white @ np.swapaxes(white[:, anchors], 1, 2)
+        block -= cross @ np.swapaxes(solved, 1, 2)
         block += of_mean[:, :, None] * of_mean[:, None, anchors]
         block[:, anchors, np.arange(len(anchors))] += self.hyper.nugget
         try:
@@ -110,10 +111,10 @@ class Kriging:
             return block @ (vectors / np.sqrt(np.where(values > floor, values, np.inf))[:, None])
         if len(anchors) == X.shape[1]:
             return root
-        return np.swapaxes(np.linalg.solve(root, np.swapaxes(block, 1, 2)), 1, 2)
+        return block @ np.swapaxes(np.linalg.inv(root), 1, 2)
 
     def leave_out(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Errors (observed − predicted) and their sds (n, k) when the rows of each label are left out in turn.
+        """Errors (observed − predicted) and their sds (n, k), leaving out the rows of each label in turn.
 
         The mean is estimated anew without them; the hyperparameters are kept.
         """

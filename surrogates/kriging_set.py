@@ -8,7 +8,7 @@ import numpy as np
 
 from surrogates.kriging import Hyperparameters, Kriging
 
-_MOST_ANCHORS = 100
+_MOST_ANCHORS = 24
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,108 @@
+"""The main job: study → tables → simulator → surrogate → posterior → engine → checks → result."""
+
+import sys
+import tempfile
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from calib.checks.verdict import Evidence
+from calib.design.driver import run_campaign
+from calib.design.link import connect
+from calib.errors import CalibrationWarning, InputError
+from calib.inference.fit import Fit
+from calib.inference.problem import Problem, prepare
+from calib.inference.sampling import sample_posterior
+from calib.progress import Progress
+from calib.report.files import RESULT_FILES
+from calib.result import Result
+from calib.results.collect import plot_tables, predict_measured
+from calib.results.findings import Findings
+from calib.results.folder import require_usable
+from calib.results.summary import build_summary
+from calib.simulators.solver import RunStore
+from calib.study.study import Study
+
+
+def calibrate(
+    study: Study | str | Path,
+    *,
+    out: str | Path | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Calibrate a study, given as a `Study` or as the path of its file.
+
+    With `out`, the result is saved in that folder, and so is each solver run as it ends; the same call again
+    reuses them. `seed` overrides the study's. `progress` shows progress on standard error; by default it does
+    so on a terminal, or when a solver is run. A check that does not pass gives a `CalibrationWarning`.
+    """
+    study = study if isinstance(study, Study) else Study.from_file(study)
+    seed = study.sampler.seed if seed is None else seed
+    if seed < 0:
+        raise InputError(f"The seed must not be negative, but it is {seed}.")
+    if out is not None:
+        require_usable(Path(out), RESULT_FILES)
+    if progress is None:
+        progress = study.simulator.kind == "command" or sys.stderr.isatty()
+    with ExitStack() as stack:
+        shown = stack.enter_context(Progress(progress))
+        shown.begin("Reading the tables")
+        problem = prepare(study, shown)
+        # The matrices are small, so more threads only spin; and with one, sums do not depend on the machine's cores.
+        if study.simulator.kind != "function":
+            stack.enter_context(threadpool_limits(1))
+        result = Result(_findings(problem, seed, shown, stack, out))
+        if out is not None:
+            shown.begin("Writing the report")
+            result.save(out)
+    for check in result.summary()["checks"]:
+        if check["status"] != "pass":
+            warnings.warn(f"{check['name']}: {check['message']}", CalibrationWarning, stacklevel=2)
+    return result
+
+
+def _findings(
+    problem: Problem, seed: int, progress: Progress, stack: ExitStack, out: str | Path | None
+) -> Findings:
+    runs, training, settled, history = problem.runs, None, None, []
+    if problem.study.simulator.budget:
+        link = connect(problem)
+        store = stack.enter_context(RunStore(_store_folder(problem, out, stack, progress)))
+        campaign = run_campaign(link, store, seed, progress)
+        assert campaign.latest is not None
+        runs, training, settled = campaign.latest.screened, campaign.latest.training, campaign.latest.settled
+        history = campaign.history
+    elif runs is not None:
+        training = problem.train(runs, progress)
+    simulator = training.emulator if training else problem.function
+    assert simulator is not None
+    posterior, keys = problem.posterior(simulator), problem.study.sampler
+    progress.begin("Sampling the posterior", keys.budget)
+    fit = Fit(
+        posterior,
+        sample_posterior(
+            posterior, seed=seed, method=keys.method, budget=keys.budget, progress=progress.advance
+        ),
+    )
+
+    progress.begin("Checking the answer")
+    predictor, predictions = predict_measured(fit, seed)
+    summary = build_summary(
+        problem, Evidence(fit, runs, training, settled), predictor, predictions, seed, history
+    )
+    tables = {"predictions": predictions, **plot_tables(fit, predictor, runs, training)}
+    used = fit.draws.weights > 0
+    return Findings(summary, fit.theta[used], fit.draws.weights[used], predictor, tables)
+
+
+def _store_folder(problem: Problem, out: str | Path | None, stack: ExitStack, progress: Progress) -> Path:
+    if out is not None:
+        return Path(out)
+    if problem.function:
+        return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="calib-")))
+    folder = problem.ledger.folder / "calib-runs"  # a solver's runs are too dear to throw away
+    progress.say(f"No out folder was given, so the solver's runs are kept in {folder}.")
+    return folder

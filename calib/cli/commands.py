@@ -1,0 +1,205 @@
+"""The subcommands and their flags."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from calib.errors import InputError
+
+app = typer.Typer(
+    help="Calibrate a simulator against experiments. To try it: calib example drilling demo",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
+ResultFolder = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
+OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder for the result and the solver's runs.")]
+Seed = Annotated[int | None, Option(min=0, metavar="N", help="Overrides the study's seed.")]
+
+
+def _tell(*lines: str) -> None:
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    out: OutFolder,
+    seed: Seed = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with status 3 if a check fails.")] = False,
+) -> None:
+    """Calibrate a study and write its report. The same command again resumes a solver's runs."""
+    from calib.calibration import calibrate
+    from calib.report import text
+
+    try:
+        summary = calibrate(study, out=out, seed=seed, progress=True).summary()
+    except KeyboardInterrupt:
+        _tell("Interrupted. Finished solver runs are kept; the same command goes on from here.")
+        raise typer.Exit(130) from None
+    _tell(*(f"Note: {note}" for note in summary["notes"]), *text.problems(summary))
+    print(f"\n{text.answer(summary)}\nReport: {out / 'report.html'}")
+    if strict and text.verdict(summary)[0] == "fail":
+        raise typer.Exit(3)
+
+
+@app.command()
+def check(
+    study: StudyFile,
+    try_run: Annotated[
+        bool, Option("--try-run", help="Also run the solver once, at the middle of the ranges.")
+    ] = False,
+) -> None:
+    """Validate a study and say what `run` would do."""
+    from calib.cli.preview import preview
+
+    for line in preview(study, try_run):
+        print(line, flush=True)
+
+
+@app.command()
+def init(
+    experiment: Annotated[Path, Argument(metavar="FILE", help="The table of measurements.")],
+    runs: Annotated[Path | None, Option(metavar="FILE", help="A table of solver runs.")] = None,
+    template: Annotated[
+        Path | None, Option(metavar="FILE", help="An input deck with {{ name }} placeholders.")
+    ] = None,
+    input: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A column that was controlled. Repeatable.")
+    ] = None,
+    output: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A column that was measured. Repeatable.")
+    ] = None,
+    out: Annotated[Path, Option(metavar="FILE", help="The study file to write.")] = Path("study.toml"),
+) -> None:
+    """Draft a commented study file from your tables. With no runs or template, draft a model function too."""
+    from calib.cli.draft import write_draft
+
+    written = write_draft(experiment, runs, template, input or [], output or [], out)
+    print(
+        f"Wrote {' and '.join(map(str, written))}. Go through the lines marked CHECK, then: calib check {out}"
+    )
+
+
+@app.command()
+def example(
+    name: Annotated[
+        str, Argument(metavar="NAME", help="drilling (a table of runs) or tensile (needs CalculiX).")
+    ],
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it.")],
+) -> None:
+    """Write a working study with synthetic measurements."""
+    from calib.examples import write_example
+
+    write_example(name, folder)
+    print(f"Wrote the {name} example, whose measurements are synthetic. Next:")
+    print(f"  calib run {folder / 'study.toml'} --out {folder / 'result'}")
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, Argument(metavar="FILE", help="A text table or a workbook.")],
+    table: Annotated[int | None, Option(metavar="N", help="Which of several tables.")] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="As in cp1252.")] = None,
+    separator: Annotated[str | None, Option(metavar="MARK", help="One character, tab or space.")] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help="A point or a comma.")] = None,
+    header: Annotated[int | None, Option(metavar="LINE", help="The line with the names; 0 for none.")] = None,
+    lines: Annotated[tuple[int, int] | None, Option(metavar="FIRST LAST", help="The lines to read.")] = None,
+) -> None:
+    """Show how a data file is understood. Each option is also a study key."""
+    from calib.tables import describe
+
+    marks = {"encoding": encoding, "separator": separator, "decimal": decimal}
+    print(
+        describe(
+            file, table=table, sheet=sheet, header=False if header == 0 else header, lines=lines, **marks
+        )
+    )
+
+
+@app.command()
+def predict(
+    folder: ResultFolder,
+    at: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUES", help="As in x=1,2,5 or x=0:10:101 (from, to, count). One per input."),
+    ] = None,
+    inputs: Annotated[
+        Path | None, Option(metavar="FILE", help="A table with a column for each input.")
+    ] = None,
+    level: Annotated[float, Option(help="The probability that each band holds.")] = 0.95,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write this CSV file, not standard output.")
+    ] = None,
+) -> None:
+    """Predict with bands at new inputs; with none, at the measured ones."""
+    from calib.cli.outputs import emit, predictions
+
+    table, cautions = predictions(folder, at or [], inputs, level)
+    _tell(*(f"Warning: {caution}" for caution in cautions))
+    emit(table, out)
+
+
+@app.command()
+def compare(
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR...", help="Result folders for the same measurements.")
+    ],
+) -> None:
+    """Rank results by evidence and fit."""
+    from calib.cli.outputs import comparison
+
+    print(comparison(folders))
+
+
+@app.command()
+def export(
+    folder: ResultFolder,
+    runs: Annotated[bool, Option("--runs", help="The stored solver runs, as a table.")] = False,
+    sets: Annotated[
+        int | None, Option(metavar="N", help="N representative parameter sets, as a table.")
+    ] = None,
+    arviz: Annotated[bool, Option("--arviz", help="The posterior, as a NetCDF file for ArviZ.")] = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write this file, not standard output.")] = None,
+) -> None:
+    """Take the runs, parameter sets or the posterior out of a result folder."""
+    if runs + arviz + (sets is not None) != 1 or (arviz and out is None):
+        raise InputError("Give one of --runs, --sets N and --arviz. The last also needs --out FILE.")
+    from calib.cli.outputs import emit
+    from calib.result import load
+    from calib.simulators.solver import export_runs
+
+    if arviz:
+        load(folder).to_arviz().to_netcdf(str(out))
+    else:
+        emit(export_runs(folder) if sets is None else load(folder).representative(sets), out)
+
+
+@app.command()
+def batch(
+    study: StudyFile,
+    out: OutFolder,
+    results: Annotated[
+        Path | None, Option(metavar="FILE", help="The outputs of the last batch, with a column `run`.")
+    ] = None,
+    failed: Annotated[
+        list[int] | None, Option(metavar="RUN", help="A run that gave no result. Repeatable.")
+    ] = None,
+    seed: Seed = None,
+) -> None:
+    """For a solver that you run yourself: take in the last batch's results, and write the next batch."""
+    from calib.design.handover import exchange
+    from calib.progress import Progress
+    from calib.study.study import Study
+
+    with Progress(True) as progress:
+        lines = exchange(Study.from_file(study), out, results, failed or [], seed, progress)
+    print("\n".join(lines))

@@ -1,0 +1,222 @@
+"""`calib init`: a first study file, with every guess marked for the user to check."""
+
+import json
+import keyword
+import os
+import re
+import unicodedata
+from pathlib import Path
+
+import pandas as pd
+
+from calib.errors import InputError, suggest
+from calib.simulators.solver.inputs import read_inputs
+from calib.tables import read_table
+
+_CLOSING = """
+# If the report says that the residuals are correlated, as they are for most dense curves:
+# [noise]
+# model = "correlated"
+"""
+_MODEL = '''"""The model to calibrate. Inputs arrive as NumPy arrays, parameters as floats."""
+
+
+def model({arguments}):
+    # CHECK: replace this straight line with your model, and list its parameters in the study file.
+    return {result}
+'''
+
+
+def write_draft(
+    experiment: Path,
+    runs: Path | None,
+    template: Path | None,
+    inputs: list[str],
+    outputs: list[str],
+    out: Path,
+) -> list[Path]:
+    """Write the study, and for a function model.py beside it. Returns the files written."""
+    if runs and template:
+        raise InputError("Give --runs or --template, not both.")
+    measured = _numeric(experiment)
+    simulated = _numeric(runs) if runs else None
+    guessed = not (inputs and outputs)
+    inputs, outputs = _roles(
+        measured, simulated, [_find(measured, c) for c in inputs], [_find(measured, c) for c in outputs]
+    )
+    names = _identifiers([*inputs, *outputs])
+    lines = [
+        "# A draft. Paths are relative to this file.",
+        "",
+        "[experiment]",
+        f"file = {_path(experiment, out)}",
+    ]
+    lines += ["# Its columns:", *(f"#   {_described(measured, column)}" for column in measured.columns[:40])]
+    lines += [
+        f"inputs = {_toml([names[c] for c in inputs])}  # {'CHECK: ' * guessed}what was controlled",
+        f"outputs = {_toml([names[c] for c in outputs])}  # {'CHECK: ' * guessed}what was measured",
+        *_columns({name: column for column, name in names.items()}),
+    ]
+    if inputs:
+        column = measured[inputs[0]]
+        lines.append(
+            f"# window = {{ {names[inputs[0]]} = [{column.min():g}, {column.max():g}] }}  # keep only these rows"
+        )
+    files = {}
+    if runs and simulated is not None:
+        lines += ["", "[simulator]", f"runs = {_path(runs, out)}", *_from_runs(simulated, names)]
+    elif template:
+        lines += _from_template(template, out)
+    else:
+        lines += [
+            "",
+            "[simulator]",
+            'function = "model.py:model"',
+            "",
+            "[parameters]  # CHECK: yours, each with a range that surely holds it",
+        ]
+        size = 10 * measured[outputs].abs().max().max()
+        slope = size / (measured[inputs[0]].max() - measured[inputs[0]].min() or 1) if inputs else None
+        lines += [
+            f"{name} = {{ low = {-limit:.1e}, high = {limit:.1e} }}"
+            for name, limit in (("offset", size), ("slope", slope))
+            if limit
+        ]
+        line = f"offset + slope * {names[inputs[0]]}" if inputs else "offset"
+        result = (
+            line if len(outputs) == 1 else "{" + ", ".join(f'"{names[c]}": {line}' for c in outputs) + "}"
+        )
+        arguments = ", ".join([*(names[c] for c in inputs), "offset", *["slope"] * bool(inputs)])
+        files[out.with_name("model.py")] = _MODEL.format(arguments=arguments, result=result)
+    files = {out: "\n".join(lines) + "\n" + _CLOSING, **files}
+    if taken := [path for path in files if path.exists()]:
+        raise InputError(
+            f"{taken[0]} exists and would be overwritten. Move it, or give --out in another folder."
+        )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    for path, content in files.items():
+        path.write_text(content, encoding="utf-8")
+    return list(files)
+
+
+def _numeric(path: Path) -> pd.DataFrame:
+    table = read_table(path).select_dtypes("number").dropna(axis=1, how="all")
+    if table.empty:
+        raise InputError(f"{path} has no column of numbers. `calib inspect {path}` shows how it is read.")
+    return table
+
+
+def _match(table: pd.DataFrame, name: str) -> str | None:
+    return (
+        name
+        if name in table
+        else {column.casefold(): column for column in table}.get(name.strip().casefold())
+    )
+
+
+def _find(table: pd.DataFrame, name: str) -> str:
+    if (column := _match(table, name)) is None:
+        raise InputError(
+            f"The measurements have no column of numbers named '{name}'. {suggest(name, table.columns)}"
+        )
+    return column
+
+
+def _roles(
+    measured: pd.DataFrame, simulated: pd.DataFrame | None, inputs: list[str], outputs: list[str]
+) -> tuple[list[str], list[str]]:
+    """Unless told: the last column is the output; the inputs are those that the runs share, or the first."""
+    rest = [column for column in measured if column not in (*inputs, *outputs)]
+    shared = [column for column in rest if simulated is not None and _match(simulated, column)]
+    outputs = outputs or (shared[-1:] if len(shared) > 1 else rest[-1:])
+    if not outputs:
+        raise InputError("Every column is named as an input, so none is left to be the output.")
+    return inputs or [c for c in shared or rest[:1] if c not in outputs], outputs
+
+
+def _identifiers(columns: list[str]) -> dict[str, str]:
+    """A name for each column that serves as a TOML key and as a Python argument."""
+    names: dict[str, str] = {}
+    for number, column in enumerate(columns, 1):
+        plain = unicodedata.normalize("NFKD", column).encode("ascii", "ignore").decode()
+        name = re.sub(r"\W+", "_", plain).strip("_")
+        usable = (
+            name.isidentifier()
+            and not keyword.iskeyword(name)
+            and name not in (*names.values(), "offset", "slope")
+        )
+        names[column] = name if usable else f"column_{number}"
+    return names
+
+
+def _toml(value: str | list[str]) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _path(path: Path, study: Path) -> str:
+    """Relative to the study if it lies near it."""
+    if path.is_absolute() and not path.is_relative_to(study.absolute().parent):
+        return _toml(path.as_posix())
+    return _toml(Path(os.path.relpath(path, study.parent)).as_posix())
+
+
+def _described(table: pd.DataFrame, column: str) -> str:
+    return f"{_toml(column)}: {table[column].min():g} to {table[column].max():g} {table.attrs.get('units', {}).get(column, '')}".rstrip()
+
+
+def _columns(mapping: dict[str, str], remark: str = "the study's name = the file's") -> list[str]:
+    pairs = ", ".join(f"{name} = {_toml(column)}" for name, column in mapping.items() if name != column)
+    return [f"columns = {{ {pairs} }}  # {remark}"] if pairs else []
+
+
+def _from_runs(simulated: pd.DataFrame, names: dict[str, str]) -> list[str]:
+    paired = {name: _match(simulated, column) for column, name in names.items()}
+    spare = [column for column in simulated if column not in paired.values()]
+    lacking = [name for name, column in paired.items() if column is None]
+    if len(lacking) >= len(spare):
+        raise InputError(
+            "The runs need a column for each parameter, input and output, and have too few. Name the measured ones with --input and --output."
+        )
+    mapping = {name: column for name, column in paired.items() if column} | {
+        name: spare.pop() for name in reversed(lacking)
+    }
+    varying = [
+        c
+        for c in spare
+        if simulated[c].nunique() > 1 and c.casefold() not in ("run", "id", "job", "case", "index")
+    ]
+    parameters = {name: column for column, name in _identifiers(varying).items()}
+    lines = _columns(
+        mapping | parameters, "CHECK: paired by position" if lacking else "the study's name = the file's"
+    )
+    lines += [
+        "",
+        "[parameters]  # CHECK: the runs' other columns, over their ranges. Delete any that is no parameter.",
+    ]
+    for name, column in parameters.items():
+        unit = simulated.attrs.get("units", {}).get(column)
+        lines.append(
+            f"{name} = {{ low = {simulated[column].min():.6g}, high = {simulated[column].max():.6g}{f', unit = {_toml(unit)}' if unit else ''} }}"
+        )
+    return lines
+
+
+def _from_template(template: Path, out: Path) -> list[str]:
+    deck = read_inputs([template], [], Path())[template.name].template
+    names = list(dict.fromkeys(field.name for field in deck.placeholders)) if deck else []
+    if not names:
+        raise InputError(
+            f"{template} has no placeholder. Write {{{{ name }}}} where each parameter's value belongs."
+        )
+    return [
+        "",
+        "[simulator]",
+        f'command = ["solver", {_toml(template.name)}]  # CHECK: the words that run the deck',
+        f"templates = [{_path(template, out)}]",
+        'output = "results.csv"  # CHECK: the table that it leaves; or reader = "post.py:name"',
+        f"budget = {10 * len(names) + 10}  # the most runs to spend",
+        "workers = 1  # runs at a time",
+        "",
+        "[parameters]  # CHECK: give each a range that surely holds it",
+        *(f"{name} = {{ low = 0, high = 0 }}" for name in names),
+    ]

@@ -1,0 +1,76 @@
+"""The tables that `predict`, `compare` and `export` print."""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from calib.errors import CalibrationWarning, InputError
+from calib.report.text import aligned, rounded
+from calib.result import compare, load
+from calib.tables import convert, load_columns, write_table
+
+
+def emit(table: pd.DataFrame, path: Path | None) -> None:
+    """Write CSV to a file, or to standard output."""
+    if path is not None:
+        write_table(table, path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        write_table(table, Path(folder, "table.csv"))
+        sys.stdout.write(Path(folder, "table.csv").read_text(encoding="utf-8-sig"))
+
+
+def predictions(
+    folder: Path, at: list[str], file: Path | None, level: float
+) -> tuple[pd.DataFrame, list[str]]:
+    """The predictions, and the warnings that go with them."""
+    result = load(folder)
+    summary = result.summary()
+    given = dict(map(_values, at))
+    if file is not None:
+        table = load_columns(file, {name: name for name in summary["inputs"] if name not in given})
+        for name, column in table.frame.items():
+            if not np.isfinite(column).all():
+                raise InputError(
+                    f"{file}, line {column.index[~np.isfinite(column)][0]}: '{name}' has no value. Fill it in."
+                )
+            unit = summary["units"].get(name)
+            given[name] = (
+                convert(column, table.units.get(name, unit), unit, what=f"'{name}' in {file}")
+                if unit
+                else column
+            )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CalibrationWarning)
+        predicted = result.predict(given or None, level=level)
+    return predicted, [str(warning.message) for warning in caught]
+
+
+def _values(words: str) -> tuple[str, np.ndarray]:
+    name, _, values = words.rpartition("=")
+    try:
+        if name and ":" in values:
+            start, stop, count = values.split(":")
+            return name.strip(), np.linspace(float(start), float(stop), int(count))
+        if name:
+            return name.strip(), np.array([float(value) for value in values.split(",")])
+    except ValueError:
+        pass
+    raise InputError(f"--at {words}: write the input's name and its values, as in x=1,2,5 or x=0:10:101.")
+
+
+def comparison(folders: list[Path]) -> str:
+    table = compare({str(folder): folder for folder in folders})
+    errors = [column for column in table if column.startswith("rmse[")][:4]
+    rows = [["Result", "Log evidence", "Difference", "Probability", *errors, "Checks not passed"]]
+    for row in table.to_dict("records"):
+        evidence = [f"{row['log_evidence']:.2f}", f"{row['difference']:.2f}", f"{row['probability']:.3f}"]
+        rows.append(
+            [row["result"], *evidence, *(rounded(row[column]) for column in errors), row["checks"] or "none"]
+        )
+    advice = "A difference beyond 3 is strong evidence; within 1, the data cannot tell the models apart."
+    return f"{aligned(rows)}\n\n{advice}"

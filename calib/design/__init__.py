@@ -1,0 +1,1 @@
+"""Choosing solver runs, and spending as few as possible."""

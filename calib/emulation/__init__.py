@@ -1,0 +1,1 @@
+"""From solver runs to a surrogate of the simulator."""

@@ -1,0 +1,1 @@
+"""Priors, the input adjustment, noise and the posterior: mathematics only, no files."""

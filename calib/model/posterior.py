@@ -1,0 +1,71 @@
+"""Priors times likelihood, vectorised over parameter sets."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calib.model.forward import BoundForward, Forward
+from calib.model.noise import Noise
+from calib.model.observations import Observations
+from calib.model.priors import Prior
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """A density over z: the free parameters' sampling coordinates, then the noise's hyperparameters."""
+
+    forward: Forward
+    priors: dict[str, Prior]
+    data: Observations
+    noise: Noise
+
+    @cached_property
+    def model(self) -> BoundForward:
+        return self.forward.at(self.data.inputs)
+
+    @cached_property
+    def all_priors(self) -> dict[str, Prior]:
+        return {**self.priors, **self.noise.hyperpriors}
+
+    @property
+    def box(self) -> np.ndarray:
+        """Where the search starts (len(z), 2)."""
+        return np.array([prior.box for prior in self.all_priors.values()])
+
+    def theta(self, z: np.ndarray) -> np.ndarray:
+        """The free parameters (m, p) in their own units."""
+        theta = z[:, : len(self.priors)].copy()
+        for i, prior in enumerate(self.priors.values()):
+            theta[:, i] = prior.value(theta[:, i])
+        return theta
+
+    def hyper(self, z: np.ndarray) -> np.ndarray:
+        return z[:, len(self.priors) :]
+
+    def log_density(self, z: np.ndarray) -> np.ndarray:
+        """Normalised priors times the likelihood (m,), so that the integral is the evidence.
+
+        The model is evaluated only where the priors allow. Where it is not finite, the result is NaN.
+        """
+        with np.errstate(all="ignore"):
+            total = np.zeros(len(z))
+            for prior, column in zip(self.all_priors.values(), z.T, strict=True):
+                total += prior.log_density(column)
+            theta = self.theta(z)
+            total[~self.forward.allows(theta)] = -np.inf
+            rank = self.model.response.error_rank if self.noise.options.carried else 0
+            width = len(self.data.output_names) * (1 + rank // 4)
+            for rows in self.model.blocks(np.flatnonzero(total > -np.inf), width):
+                predicted = self.model.predict(theta[rows])
+                finite = np.isfinite(predicted[:, self._measured]).all(axis=1)
+                total[rows[~finite]] = np.nan
+                if finite.any():
+                    rows, predicted = rows[finite], predicted[finite]
+                    errors = self.model.errors(theta[rows]) if rank else None
+                    total[rows] += self.noise.log_likelihood(predicted, self.hyper(z[rows]), errors)
+        return total
+
+    @cached_property
+    def _measured(self) -> np.ndarray:
+        return np.isfinite(self.data.values)

@@ -1,0 +1,1 @@
+"""A result for people: text, plots and the HTML page."""

@@ -1,0 +1,100 @@
+"""The solver's runs: as they are, as the surrogate predicts them, and how the answer grew from them."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from calib.report.plots.style import COLOURS, MEASURED, MODEL, literal, panels
+from calib.results.findings import Findings
+
+_MOST_PANELS = 12
+
+
+def _size(count: int) -> tuple[float, float]:
+    return (5.5, 3.8) if count == 1 else (3.4, 2.7)
+
+
+def runs(findings: Findings) -> Figure | None:
+    if (table := findings.tables.get("runs")) is None:
+        return None
+    data = findings.predictor.data
+    outputs = data.output_names[:_MOST_PANELS]
+    figure, axes = panels(len(outputs), *_size(len(outputs)))
+    for i, (ax, output) in enumerate(zip(axes, outputs, strict=True)):
+        own, measured = table[table["output"] == output], data.values[:, i]
+        if not data.input_names:
+            ax.hist(own["y"], bins=20, color=MODEL, alpha=0.5, label="runs")
+            ax.vlines(measured, 0, 1, transform=ax.get_xaxis_transform(), color=MEASURED, label="measured")
+            ax.set(xlabel=literal(findings.labelled(output), 30), ylabel="runs")
+        else:
+            each = [run for _, run in own.groupby("run")]
+            if len(each) == len(own):
+                ax.plot(own["x"], own["y"], "o", color=MODEL, alpha=0.5, markersize=3.5, label="runs")
+            elif len(each) <= 6:
+                for run, colour in zip(each, COLOURS, strict=False):
+                    ax.plot(
+                        run["x"],
+                        run["y"],
+                        color=colour,
+                        linewidth=1.2,
+                        label=literal(run["label"].iloc[0] or "run"),
+                    )
+            else:
+                lines = [run[["x", "y"]].to_numpy() for run in each]
+                ax.add_collection(
+                    LineCollection(
+                        lines, color=MODEL, alpha=0.4, linewidth=0.8, label=f"{len(lines)} of the runs"
+                    )
+                )
+            along = data.axis or 0
+            ax.plot(
+                data.inputs[:, along],
+                measured,
+                "o",
+                color=MEASURED,
+                markersize=3 if len(measured) < 300 else 1.2,
+                markeredgewidth=0,
+                label="measured",
+            )
+            ax.set(
+                xlabel=literal(findings.labelled(data.input_names[along])),
+                ylabel=literal(findings.labelled(output), 30),
+            )
+        if i == 0:
+            ax.legend(fontsize=8)
+    return figure
+
+
+def parity(findings: Findings) -> Figure | None:
+    if (table := findings.tables.get("parity")) is None:
+        return None
+    groups = table.groupby("output", sort=False)
+    figure, axes = panels(len(groups), *_size(len(groups)))
+    for ax, (output, own) in zip(axes, groups, strict=True):
+        ends = [own["simulated"].min(), own["simulated"].max()]
+        ax.plot(ends, ends, color="0.5", linewidth=0.8)
+        ax.plot(
+            own["simulated"], own["left_out"], "o", color=MODEL, markersize=3, alpha=0.5, markeredgewidth=0
+        )
+        error = findings.summary["surrogate"]["left_out_error"][output]
+        ax.set(xlabel="solver", ylabel="surrogate, run left out")
+        ax.set_title(f"{literal(findings.labelled(output), 60)}: error {error:.1%} of spread")
+    return figure
+
+
+def settling(findings: Findings) -> Figure | None:
+    if not (history := findings.summary["simulator"].get("history")):
+        return None
+    names = findings.names[:_MOST_PANELS]
+    figure, axes = panels(len(names), *_size(len(names)))
+    counts = [stage["runs"] for stage in history]
+    for ax, name in zip(axes, names, strict=True):
+        mean, low, high = (
+            np.array([stage["parameters"][name][key] for stage in history], dtype=float)
+            for key in ("mean", "q025", "q975")
+        )
+        ax.vlines(counts, low, high, color=MODEL, alpha=0.3, linewidth=5)
+        ax.plot(counts, mean, "o-", color=MODEL, markersize=3.5, linewidth=1)
+        ax.set(xlabel="solver runs", ylabel=literal(findings.labelled(name), 30))
+        ax.locator_params(axis="x", integer=True)
+    return figure

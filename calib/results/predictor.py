@@ -1,0 +1,86 @@
+"""Predictions and bands at any inputs, from equally weighted posterior draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from scipy.special import ndtri, stdtrit
+
+from calib.inference.statistics import strata
+from calib.model.forward import Forward
+from calib.model.noise import NoiseOptions
+from calib.model.observations import Observations
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """`mean` (p,) is the posterior mean and `theta` (N, p) the draws. `levels` holds the noise's draws (N,)
+    under names like "sigma[force]"."""
+
+    forward: Forward
+    data: Observations
+    options: NoiseOptions
+    mean: np.ndarray
+    theta: np.ndarray
+    levels: dict[str, np.ndarray]
+
+    def simulate(self, inputs: np.ndarray) -> np.ndarray:
+        """The model (N, n, o) at each draw."""
+        distinct, labels = np.unique(self.theta, axis=0, return_inverse=True)
+        with np.errstate(all="ignore"):
+            return self.forward.at(inputs).predict(distinct)[labels.reshape(-1)]
+
+    def predict(
+        self, inputs: np.ndarray, level: float = 0.95, simulated: np.ndarray | None = None
+    ) -> pd.DataFrame:
+        """A row for each output at each row of `inputs` (n, q). `simulated` saves a call of `simulate`."""
+        model, count = self.forward.at(inputs), len(self.theta)
+        simulated = self.simulate(inputs) if simulated is None else simulated
+        with np.errstate(all="ignore"):
+            at_mean = model.predict(self.mean[None])[0]
+        errors = (
+            np.linalg.norm(model.errors(self.mean[None])[0], axis=2) if self.options.carried else 0 * at_mean
+        )
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        uniform = strata(count, 2**0.5 - 1)
+        scatter = stdtrit(self.options.dof, uniform) if self.options.model == "student" else ndtri(uniform)
+        frames = []
+        for i, name in enumerate(self.data.output_names):
+            draws = simulated[:, :, i]
+            if self.options.carried:
+                draws = draws + np.outer(ndtri(strata(count, 3**0.5 - 1)), errors[:, i])
+            noise = scatter[:, None] * self._noise_sd(inputs, i)
+            credible = np.quantile(draws, tails, axis=0, method="hazen")
+            measured = draws * np.exp(noise) if self.options.relative else draws + noise
+            predictive = np.quantile(measured, tails, axis=0, method="hazen")
+            columns = {"output": name, "at_mean": at_mean[:, i], "mean": simulated[:, :, i].mean(axis=0)}
+            columns |= {"credible_low": credible[0], "credible_high": credible[1]}
+            columns |= {"predictive_low": predictive[0], "predictive_high": predictive[1]}
+            frames.append(pd.DataFrame(dict(zip(self.data.input_names, inputs.T, strict=True)) | columns))
+        return pd.concat(frames, ignore_index=True)
+
+    def _noise_sd(self, inputs: np.ndarray, output: int) -> np.ndarray:
+        """The sd (N, n or 1) of a new measurement about the model, the discrepancy included."""
+        data, name = self.data, self.data.output_names[output]
+        known = np.isfinite(data.sd[:, output]) & np.isfinite(data.values[:, output])
+        all_known = known.sum() == np.isfinite(data.values[:, output]).sum()
+        group = "all" if self.options.shared and not all_known else name
+        variance = np.zeros((len(self.theta), 1))
+        for key in ("sigma", "discrepancy"):
+            variance = variance + self.levels.get(f"{key}[{group}]", np.zeros(1))[:, None] ** 2
+        if all_known:  # that of the nearest measurement
+            sd = data.sd[known, output] / (data.values[known, output] if self.options.relative else 1.0)
+            span = np.where(np.ptp(data.inputs, axis=0) > 0, np.ptp(data.inputs, axis=0), 1.0)
+            nearest = KDTree(data.inputs[known] / span).query(inputs / span)[1] if inputs.size else [0]
+            variance = variance + sd[nearest] ** 2
+        return np.sqrt(variance)
+
+    def outside(self, inputs: np.ndarray) -> str | None:
+        """A warning if any of `inputs` lie beyond the runs."""
+        sentences = [
+            f"{rows} of {len(inputs)} points lie outside the runs' range of {self.data.input_names[i]} ({low:.4g} to {high:.4g})."
+            for i, (rows, low, high) in self.forward.beyond(self.mean, inputs).items()
+        ]
+        advice = "The surrogate only holds its last value there, so do not rely on those predictions."
+        return " ".join([*sentences, advice]) if sentences else None

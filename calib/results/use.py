@@ -1,0 +1,84 @@
+"""Taking the posterior elsewhere: through a function, back to the solver, or to ArviZ."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib import pqmc
+from calib.errors import InputError, RunError
+from calib.inference.statistics import covariance, summarise
+from calib.results.findings import Findings
+from calib.simulators.records import describe
+
+
+def equal_draws(findings: Findings) -> pd.DataFrame:
+    """Equally weighted draws of the parameters and the noise, in random order."""
+    predictor = findings.predictor
+    frame = pd.DataFrame(predictor.theta, columns=findings.names).assign(**predictor.levels)
+    return frame.sample(frac=1, random_state=0, ignore_index=True)
+
+
+def propagate(findings: Findings, function: Callable[..., Any]) -> pd.DataFrame:
+    arguments = inspect.signature(function).parameters
+    takes_all = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
+    rows = []
+    for theta in findings.predictor.theta.tolist():
+        values = dict(zip(findings.names, theta, strict=True)) | findings.predictor.forward.fixed
+        try:
+            result = function(
+                **{name: value for name, value in values.items() if takes_all or name in arguments}
+            )
+        except Exception as error:
+            raise RunError(
+                f"The function raised {type(error).__name__}: {error}, given {describe(values)}."
+            ) from error
+        if not isinstance(result, Mapping):
+            result = {"value": result} if np.ndim(result) == 0 else dict(enumerate(np.ravel(result)))
+        if not np.isfinite(list(result.values())).all():
+            raise RunError(f"The function returned NaN or infinity, given {describe(values)}.")
+        rows.append(result)
+    weights = np.full(len(rows), 1 / len(rows))
+    return pd.DataFrame(
+        {name: summarise(x.to_numpy(float), weights) for name, x in pd.DataFrame(rows).items()}
+    ).T
+
+
+def representative(findings: Findings, n: int) -> pd.DataFrame:
+    """Importance support points, chosen in whitened coordinates so that no parameter's unit matters."""
+    if not 1 <= n <= 1000:
+        raise InputError(f"The number of parameter sets must be from 1 to 1,000, not {n}.")
+    weights, scaled = findings.weights, findings.theta / np.ptp(findings.theta, axis=0).clip(1e-300)
+    spread = covariance(scaled, weights)
+    whitened = np.linalg.solve(
+        np.linalg.cholesky(spread + 1e-12 * np.diag(np.diag(spread) + 1e-200)), scaled.T
+    ).T
+    pool = np.arange(len(weights))
+    if len(pool) > 8000:  # the choice takes quadratic time
+        pool, counts = np.unique(
+            pqmc.resample(whitened, weights, 8000, method="systematic", seed=0), return_counts=True
+        )
+        weights = counts / counts.sum()
+    chosen = pool[pqmc.resample(whitened[pool], weights, n, method="support", seed=0)]
+    return pd.DataFrame(findings.theta[chosen], columns=findings.names).assign(
+        **findings.predictor.forward.fixed
+    )
+
+
+def to_arviz(findings: Findings) -> Any:
+    try:
+        import arviz
+    except ImportError:
+        raise InputError(
+            'ArviZ is not installed. In the folder of calib\'s source, run: pip install ".[arviz]"'
+        ) from None
+    measured = findings.tables["predictions"].groupby("output", sort=False)["measured"]
+    groups = {
+        "posterior": {name: values.to_numpy()[None] for name, values in equal_draws(findings).items()},
+        "observed_data": {name: values.to_numpy() for name, values in measured},
+    }
+    data = arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+    data["posterior"].attrs.update(importance_ess=findings.summary["sampler"]["ess"])
+    return data

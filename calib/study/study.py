@@ -1,0 +1,126 @@
+"""A whole study, from a file or from Python."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+
+from calib.errors import InputError, suggest
+from calib.model.adjustment import GAMMAS
+from calib.study.messages import explain
+from calib.study.settings import Adjustment, Keys, Noise, Parameter, Sampler, Surrogate
+from calib.study.sources import Experiment, Simulator, listed
+
+_PREDICTION_COLUMNS = ("experiment", "output", "measured", "at_mean", "mean", "residual")
+
+
+class Study(Keys):
+    """What to calibrate against what. Each argument is a dict with the keys of that table of a study file.
+
+    Wherever a study file names a table, a DataFrame can stand; wherever it names a function, a callable.
+    """
+
+    experiment: Annotated[list[Experiment], BeforeValidator(listed), Field(min_length=1)]
+    simulator: Simulator
+    parameters: dict[str, Parameter] = {}
+    adjustment: Adjustment | None = None
+    surrogate: Surrogate = Surrogate()
+    noise: Noise = Noise()
+    sampler: Sampler = Sampler()
+    title: str | None = None
+
+    _path: Path | None = PrivateAttr(None)
+    _text: str | None = PrivateAttr(None)
+
+    def __init__(self, /, **tables: Any) -> None:
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise InputError(explain(error, type(self))) from None
+
+    @classmethod
+    def from_file(cls, path: str | Path) -> Self:
+        """Read a TOML study file. The paths in it are relative to its folder."""
+        path = Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
+        text = _read_text(path)
+        try:
+            study = cls(**tomllib.loads(text))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"{path} is not valid TOML: {error}. Text goes in straight quotes, numbers take a decimal "
+                "point, and paths take forward slashes."
+            ) from None
+        except InputError as error:
+            raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+        study._path, study._text = path.absolute(), text
+        return study
+
+    def replace(self, **tables: Any) -> Self:
+        """A copy with these tables replaced whole, as in `study.replace(noise={"model": "correlated"})`."""
+        study = type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | tables)
+        study._path = self._path
+        return study
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        inputs, outputs = input_names(self), output_names(self)
+        names = [*self.parameters, *inputs, *outputs, *(GAMMAS if self.adjustment else ())]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"the name '{repeated[0]}' is used for two things. Rename one of them")
+        if taken := [name for name in inputs if name in _PREDICTION_COLUMNS]:
+            raise ValueError(
+                f"an input cannot be called '{taken[0]}', which is a column of the predictions. Choose another "
+                f'name, and give the file\'s with columns = {{ other = "{taken[0]}" }}'
+            )
+        for number, experiment in enumerate(self.experiment, 1):
+            if missing := [n for n in inputs if n not in (*experiment.inputs, *experiment.conditions)]:
+                raise ValueError(
+                    f"experiment {number} does not say what '{missing[0]}' was. Add it to its inputs, or give "
+                    f"its value as conditions = {{ {missing[0]} = … }}"
+                )
+        if self.adjustment and self.adjustment.input not in inputs:
+            wrong = self.adjustment.input
+            raise ValueError(f"adjustment.input: '{wrong}' is not an input. {suggest(wrong, inputs)}")
+        if all(parameter.value is not None for parameter in all_parameters(self).values()):
+            raise ValueError(
+                "there is nothing to calibrate. Add name = { low = …, high = … } to [parameters]"
+            )
+        if self.surrogate.uncertainty and self.noise.model == "student":
+            raise ValueError('surrogate.uncertainty cannot be combined with noise.model = "student"')
+        return self
+
+
+def folder_of(study: Study) -> Path:
+    """The folder to which the study's paths are relative."""
+    return study._path.parent if study._path else Path()
+
+
+def input_names(study: Study) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for e in study.experiment for name in (*e.inputs, *e.conditions)))
+
+
+def output_names(study: Study) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for e in study.experiment for name in e.outputs))
+
+
+def all_parameters(study: Study) -> dict[str, Parameter]:
+    """The simulator's parameters, then the adjustment's."""
+    gammas = {name: getattr(study.adjustment, name) for name in GAMMAS} if study.adjustment else {}
+    return study.parameters | gammas
+
+
+def _read_text(path: Path) -> str:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the study file {path}: {error.strerror}. `calib init` drafts one from your tables."
+        ) from None
+    try:
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
