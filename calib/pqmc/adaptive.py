@@ -1,15 +1,70 @@
 """The default sampler: a box in, a weighted sample out."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import as_box, as_count
 from .density import Density, LogDensity, Progress
 from .diagnostics import conclude
-from .draws import Draws, Iteration
-from .points import scrambled_sobol
-from .proposals import Proposals
-from .weights import effective_size, log_sum, normalize
+from .draws import Draws
+from .fit import refit
+from .mixture import TAIL_SHARE, Mixture, apportion
+from .peaks import Survey
+from .pool import Batch, Pool
+from .start import look_around, on_peaks
+from .stopping import GOAL_ESS, Round
+
+_MOST_EVALUATIONS = 500_000  # without a budget
+_SEARCH_SHARE = 0.4  # of the budget, at most
+# The share of the draws kept for the last batch, when the proposal has settled and when it has not.
+_LAST_SHARE = {True: 0.7, False: 0.4}
+
+
+def _power_of_two(n: float) -> int:
+    return 2 ** round(np.log2(max(n, 1)))
+
+
+def _draw(pool: Pool, mixture: Mixture, n: int, settled: bool, rng: np.random.Generator) -> Round:
+    counts = apportion(mixture.split(TAIL_SHARE if settled else 2 * TAIL_SHARE).ravel(), n).reshape(2, -1)
+    before = pool.all
+    batch = pool.add(
+        *mixture.draw(counts, rng), partial(mixture.log_density, amounts=counts), mixture.centers
+    )
+    return Round(batch, n, before, pool.all)
+
+
+def _adapt(pool: Pool, survey: Survey, limit: int, open_ended: bool, rng: np.random.Generator) -> Round:
+    """Draw and refit by turns. Returns the last round, which ends the budget or is accurate enough."""
+    density = pool.density
+    room = limit - density.evaluations
+    candidates = on_peaks(survey)
+    n = min(64.0 * max(8, len(density.origin), len(candidates[0].shares)), room / 6)
+    pilot = _power_of_two(n / len(candidates))
+    last = max(
+        (_draw(pool, mixture, pilot, False, rng) for mixture in candidates), key=lambda r: r.efficiency
+    )
+    settled = last.efficiency > 0.6
+    while density.evaluations < limit:
+        if survey.follow_up(pool.all, last.surprise, (limit - density.evaluations) / 4):
+            fresh = on_peaks(survey)
+            if limit - density.evaluations > 4 * pilot:
+                for mixture in fresh:
+                    _draw(pool, mixture, pilot, False, rng)
+            candidates, settled = candidates + fresh, False
+        candidates = [refit(pool.all, candidates, survey.walls, rng)]
+        n *= 2 if settled else 1.15
+        if open_ended and settled:
+            n = max(n, 1.2 * GOAL_ESS / last.efficiency)
+        size, left = _power_of_two(n), limit - density.evaluations
+        if left - size < _LAST_SHARE[settled] * room:
+            size = left
+        last = _draw(pool, candidates[0], size, settled, rng)
+        settled = last.settled
+        if open_ended and last.accurate:
+            break
+    return last
 
 
 def sample(
@@ -20,45 +75,39 @@ def sample(
     seed: int | None = 0,
     progress: Progress | None = None,
 ) -> Draws:
-    """Sample a density with tempered Student t proposals, weighing every draw against all of them."""
+    """Draw a weighted sample from a density, knowing only roughly where to look.
+
+    It explores the box, climbs to the density's peaks, and then refits a population of proposals to all
+    draws so far until they cover the density. The result is the last batch alone: no proposal was fitted
+    to it, so it carries no bias from the fitting.
+
+    Args:
+        log_density: Maps an (n, p) array to n log densities, which need not be normalised. It is also
+            called outside `bounds`, and must return -inf where a point is impossible.
+        bounds: (p, 2) box where the search starts; not a limit on the support.
+        budget: The number of evaluations to spend. Without one, it stops when the effective sample size
+            is 3,000 and each mean is good to 0.01 standard deviations, or after 500,000 evaluations.
+        seed: The same seed gives the same result.
+        progress: Called with the number of evaluations so far.
+
+    Raises:
+        NoMassError: If the log density is -inf or NaN at every point tried.
+    """
     low, high = as_box(bounds)
-    p = len(low)
-    limit = 100_000 if budget is None else as_count("budget", budget)
+    limit = _MOST_EVALUATIONS if budget is None else as_count("budget", budget)
     density = Density(log_density, low, high - low, progress)
     rng = np.random.default_rng(seed)
-    proposal = Proposals(np.full((1, p), 0.5), 0.3 * np.eye(p)[None], 8)
-    past: list[tuple[Proposals, int]] = []
-    x, values, log_mixture = np.empty((0, p)), np.empty(0), np.empty(0)
-    history = []
-    size = 32 * p
-    while density.evaluations < limit:
-        n = min(size, limit - density.evaluations)
-        new = proposal.draw(scrambled_sobol(1, n, p + 1, rng))
-        older = [q.log_densities(q.squares(new))[0] + np.log(m) for q, m in past]
-        log_mixture = np.append(log_mixture, log_sum(np.array([np.full(n, -np.inf), *older])))
-        x, values = np.vstack([x, new]), np.append(values, density(new))
-        log_mixture = np.logaddexp(log_mixture, proposal.log_densities(proposal.squares(x))[0] + np.log(n))
-        past.append((proposal, n))
-        if density.best_value == -np.inf:
-            size *= 2
-            continue
-        ess = effective_size(values - log_mixture)
-        mean = density.unscale(normalize(values - log_mixture) @ x)
-        history.append(Iteration(density.unscale(proposal.centers), density.evaluations, mean))
-        if budget is None and ess > 4000:
-            break
-        power = 1.0
-        while power > 1e-15 and effective_size(power * values - log_mixture) < 6 * p:
-            power *= 0.7
-        weights = normalize(power * values - log_mixture)
-        center = weights @ x
-        old = proposal.factors[0]
-        covariance = 1.2 * (weights * (x - center).T) @ (x - center) + 0.02 * old @ old.T
-        proposal = Proposals(center[None], np.linalg.cholesky(covariance)[None], 8)
-        size = max(32 * p, int(ess), len(x) // 20)
-    density.require_mass()
-    keep = np.isfinite(values)
-    x, values, log_weights = x[keep], values[keep], (values - log_mixture)[keep]
-    weights = normalize(log_weights)
-    mcse = np.sqrt(weights**2 @ (x - weights @ x) ** 2)
-    return conclude(density, x, values, log_weights, mcse=mcse, history=history)
+    pool = Pool(density)
+    first = min(limit / 12, 512 * min(len(low), 2) if budget is None else 2048)
+    survey = Survey(density, look_around(pool, _power_of_two(first), limit, rng))
+    batch: Batch = pool.all
+    problems: list[str] = []
+    if limit - density.evaluations >= 8:
+        survey.search(pool.all, _SEARCH_SHARE * (limit - density.evaluations))
+        last = _adapt(pool, survey, limit, budget is None, rng)
+        batch = last.batch if last.batch.ess else pool.all
+        problems = survey.problems() + last.problems(budget is None)
+    pool.report(batch)
+    keep = batch.weights > 0
+    x, values, log_weights = batch.x[keep], batch.values[keep], batch.log_weights[keep]
+    return conclude(density, x, values, log_weights, mcse=batch.mcse, history=pool.history, problems=problems)

@@ -10,6 +10,8 @@ from .draws import NoMassError
 LogDensity = Callable[[np.ndarray], ArrayLike]
 Progress = Callable[[int], object]
 
+_IMPOSSIBLE = -1e150  # stand-ins for -inf, such as -1e300, would overflow in differences and squares
+
 
 class Density:
     """Evaluates `function` at `origin + scale * x`, so that the samplers never see units."""
@@ -37,7 +39,7 @@ class Density:
             )
         values = values.reshape(len(x))
         missing = np.isnan(values)
-        values[missing] = -np.inf
+        values[missing | (values < _IMPOSSIBLE)] = -np.inf
         top = values.argmax()
         if values[top] == np.inf:
             raise ValueError(

@@ -1,0 +1,90 @@
+"""The default sampler's proposal: a mixture of normals, each with a heavy-tailed companion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .points import scrambled_sobol
+from .pool import STRANDS
+from .proposals import Proposals, log_elliptical
+from .walls import Walls
+from .weights import log_sum
+
+TAIL_SHARE = 0.125  # of the draws, for the companions
+_WIDENING = 0.3  # of the normals, in one dimension
+_TAIL_DOF = 4.0
+_TAIL_SCALE = 1.8
+_CHUNK = 8192
+
+
+def apportion(shares: np.ndarray, n: int) -> np.ndarray:
+    """Split `n` draws by `shares` into round numbers, which suit Sobol' points.
+
+    All but the largest count are a power of two, or three times one; the largest takes what is left.
+    """
+    counts = np.zeros(len(shares), dtype=int)
+    left, share_left = n, shares.sum()
+    for k in np.argsort(shares, kind="stable")[:-1]:
+        ideal = left * shares[k] / share_left
+        unit = 2 ** max(0, int(np.log2(max(ideal, 1))) - 1)
+        counts[k] = unit * round(ideal / unit)
+        left, share_left = left - counts[k], share_left - shares[k]
+    counts[np.argsort(shares, kind="stable")[-1]] = left
+    return counts
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Normals with the given shares, in the coordinates that `walls.unfold` gives.
+
+    Attributes:
+        fitted: Whether it was fitted to the sample, and so flatters itself on it.
+    """
+
+    normals: Proposals
+    shares: np.ndarray
+    walls: Walls
+    fitted: bool = False
+
+    @property
+    def centers(self) -> np.ndarray:
+        """(K, p) centres in the box's coordinates."""
+        return self.walls.fold(self.normals.centers)
+
+    def split(self, tail_share: float = TAIL_SHARE) -> np.ndarray:
+        """(2, K) shares of the normals and of their companions."""
+        return np.outer([1 - tail_share, tail_share], self.shares)
+
+    def log_terms(self, x: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        """(2K, n) log densities of the normals and their companions, times the (2, K) `amounts`."""
+        y, log_slopes = self.walls.unfold(x)
+        squares, p = self.normals.squares(y), x.shape[1]
+        with np.errstate(divide="ignore"):
+            levels = np.log(amounts)[:, :, None] - self.normals.log_volumes
+        terms = [
+            log_elliptical(squares / scale**2, p, dof) + (level - p * np.log(scale))
+            for level, (scale, dof) in zip(levels, self._shapes(), strict=True)
+        ]
+        return np.vstack(terms) + log_slopes.sum(axis=1)
+
+    def log_density(self, x: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        """The sum of `log_terms`, in bounded memory."""
+        parts = (x[start : start + _CHUNK] for start in range(0, len(x), _CHUNK))
+        return np.concatenate([np.empty(0), *(log_sum(self.log_terms(part, amounts)) for part in parts)])
+
+    def draw(self, counts: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """As many points as the (2, K) `counts` say, and the strand of each (see `Batch`)."""
+        p = self.normals.centers.shape[1]
+        blocks, strands = [], []
+        for row, (scale, dof) in zip(counts, self._shapes(), strict=True):
+            for count in np.unique(row[row > 0]).tolist():
+                chosen = row == count
+                proposals = Proposals(self.normals.centers[chosen], scale * self.normals.factors[chosen], dof)
+                blocks.append(proposals.draw(scrambled_sobol(chosen.sum(), count, p + 1, rng)))
+                turns = rng.integers(STRANDS, size=(chosen.sum(), 1))
+                strands.append(((np.arange(count) * STRANDS // count + turns) % STRANDS).ravel())
+        return self.walls.fold(np.vstack(blocks)), np.concatenate(strands)
+
+    def _shapes(self) -> tuple[tuple[float, float], ...]:
+        """The scale and degrees of freedom of the normals, which are a little widened, and the companions."""
+        return (1 + _WIDENING / np.sqrt(self.normals.centers.shape[1]), np.inf), (_TAIL_SCALE, _TAIL_DOF)

@@ -1,0 +1,81 @@
+"""What one round of the default sampler says about whether to go on, and whether to trust it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .diagnostics import LEAST_ESS, weight_problems
+from .pool import Batch
+from .weights import log_sum
+
+GOAL_ESS = 3000
+_GOAL_ERROR = 0.01  # standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A batch of `size` draws, and the pool of all draws before and after it was added."""
+
+    batch: Batch
+    size: int
+    before: Batch
+    after: Batch
+
+    @property
+    def efficiency(self) -> float:
+        """Effective sample size for each draw."""
+        return self.batch.ess / self.size
+
+    @property
+    def surprise(self) -> int | None:
+        """The index in `after` of a point that upset a sample which had looked sound, if there is one."""
+        upset = self.before.ess > 2 * LEAST_ESS and self.after.ess < self.before.ess / 4
+        return int(self.after.weights.argmax()) if upset else None
+
+    def drifted(self, tolerance: float) -> bool:
+        """Whether the batch changed a standard deviation by more than this share, beyond its noise."""
+        allowed = tolerance + 1.5 / np.sqrt(self.before.ess)
+        return bool(np.any(np.abs(self.after.sd - self.before.sd) > allowed * self.before.sd))
+
+    @property
+    def steady(self) -> bool:
+        """Whether the batch is usable and showed nothing new."""
+        return self.batch.ess > LEAST_ESS and not self.drifted(0.005)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the proposal is so good, tails included, that more draws help more than more fitting."""
+        return self.steady and self.efficiency > 0.5 and self.batch.tail_ess(0.01) > 0.01 * self.batch.ess
+
+    @property
+    def accurate(self) -> bool:
+        """Whether the batch can be the result of a run with no budget."""
+        batch = self.batch
+        if not (self.steady and batch.ess > GOAL_ESS and np.all(batch.mcse <= _GOAL_ERROR * batch.sd)):
+            return False
+        return batch.tail_ess(0.004) > 12 and not weight_problems(batch.weights) and not self.problems(False)
+
+    def problems(self, open_ended: bool) -> list[str]:
+        """Reasons to distrust the batch as a result, beyond what its weights show."""
+        batch = self.batch
+        if batch.ess < LEAST_ESS:
+            return []
+        advice = (
+            "Allow more evaluations, choose parameters in which the distribution is closer to normal, and "
+            "check that the density falls off in every direction."
+        )
+        missing = log_sum(self.before.log_weights) - log_sum(batch.log_weights)
+        if self.before.ess > LEAST_ESS and missing > 0.02 + 4 / np.sqrt(min(self.before.ess, batch.ess)):
+            return [f"The final draws miss part of the mass that earlier draws found. {advice}"]
+        tail = max(0.02, 20 / batch.ess)
+        if self.drifted(0.03) or batch.tail_ess(tail) < min(0.25 * tail * batch.ess, 25):
+            return [
+                "The sampler was still finding mass in the tails when it stopped, so intervals may be too "
+                f"narrow and the standard errors too small. {advice}"
+            ]
+        error = np.max(batch.mcse / batch.sd)
+        if open_ended and error > 2 * _GOAL_ERROR:
+            return [
+                f"The means are good to only {error:.2f} standard deviations, not {_GOAL_ERROR}. {advice}"
+            ]
+        return []
