@@ -1,11 +1,12 @@
 """Reading many lines of one form at once.
 
-NumPy's parser rounds exactly and starts quickly. That of pandas is faster on large files, but in older
-versions it loses the last digits.
+NumPy's parser rounds exactly and starts quickly. That of pandas is faster on large files, and is used for
+them unless it is of a version that loses digits.
 """
 
 import io
 import operator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,16 @@ def read_run(
     return run
 
 
+def _bare(cell: str) -> str:
+    """Remove outer spaces, and the quotes that NumPy leaves on a cell that starts with a space."""
+    bare = cell.strip()
+    if cell[:1] == " " and len(bare) > 1 and bare[0] == bare[-1] == '"':
+        return bare[1:-1].replace('""', '"').strip()
+    return bare
+
+
 def _read_words(run: Run, column: int, raw: np.ndarray, notation: Notation) -> None:
-    cells = [cell.strip() for cell in raw]
+    cells = list(map(_bare, raw))
     known = {cell: notation.read(cell) for cell in set(cells)}
     run.values[:, column] = [known[cell][1] for cell in cells]
     if any(known):
@@ -59,9 +68,15 @@ def _read_words(run: Run, column: int, raw: np.ndarray, notation: Notation) -> N
         run.texts[column] = np.array([texts.get(cell) for cell in cells], dtype=object)
 
 
+@cache
+def _pandas_is_exact() -> bool:
+    probes = ["0.000000000000012345678", "0.30000000000000004", "2.2250738585072011e-308"]
+    return bool(pd.read_csv(io.StringIO("\n".join(probes)), header=None)[0].tolist() == [*map(float, probes)])
+
+
 def _parse_quickly(lines: list[str], width: int, dialect: Dialect) -> np.ndarray | None:
     """Parse all the lines if they hold nothing but plain numbers."""
-    if not dialect.separator.isascii():
+    if not dialect.separator.isascii() or not _pandas_is_exact():
         return None
     try:
         frame = pd.read_csv(
@@ -83,12 +98,14 @@ def _parse(lines: list[str], width: int, wordy: list[int], dialect: Dialect) -> 
     fields = [("", object if column in wordy else float) for column in range(width)]
     dtype: Any = np.dtype(fields) if wordy else float
 
-    def load(source: list[str], converters: dict[Any, Any]) -> tuple[np.ndarray | None, int]:
+    def load(
+        source: list[str], converters: dict[Any, Any], *, part: bool = False
+    ) -> tuple[np.ndarray | None, int]:
         """Return the parsed lines, or None and the number of lines before the one that failed."""
         remaining = iter(source)
         try:
             parsed = np.loadtxt(
-                remaining,
+                map(part_numbers, remaining) if part and dialect.separator == SPACES else remaining,
                 dtype,
                 comments=None,
                 delimiter=None if dialect.separator == SPACES else dialect.separator,
@@ -104,7 +121,7 @@ def _parse(lines: list[str], width: int, wordy: list[int], dialect: Dialect) -> 
         return parsed[:, 0] if wordy else parsed, len(source)
 
     def number(cell: str) -> float:
-        kind, value = dialect.notation.read(cell.strip())
+        kind, value = dialect.notation.read(_bare(cell))
         if kind == TEXT:
             raise ValueError(cell)
         return value
@@ -117,10 +134,10 @@ def _parse(lines: list[str], width: int, wordy: list[int], dialect: Dialect) -> 
         parsed, good = load(native, restore)
         if parsed is not None:
             return parsed
-    if dialect.separator == SPACES:
-        lines = [part_numbers(line) for line in lines]
     careful = {column: number for column in range(width) if column not in wordy}
-    parsed, further = load(lines, careful)
-    if parsed is None and max(good, further) > 0:
-        parsed, _ = load(native[:good], restore) if good >= further else load(lines[:further], careful)
-    return parsed
+    parsed, further = load(lines, careful, part=True)
+    if parsed is not None or max(good, further) <= 0:
+        return parsed
+    if good >= further:
+        return load(native[:good], restore)[0]
+    return load(lines[:further], careful, part=True)[0]

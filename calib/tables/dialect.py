@@ -42,6 +42,8 @@ def detect_dialect(lines: list[str], options: ReadOptions) -> Dialect:
         separator = candidates[0]
         if len(candidates) > 1 or separator != ",":
             separator = max(dict.fromkeys([*candidates, SPACES]), key=lambda mark: _score(sample, mark))
+        if separator == SPACES and "\t" in candidates and _tabs_suffice(sample):
+            separator = "\t"
         if separator == "\t" and _aligned_by_tabs(sample):
             separator = SPACES
         if separator == "," and options.decimal != "." and any(map(_INTEGER_PAIR.fullmatch, sample)):
@@ -101,6 +103,12 @@ def _score(sample: list[str], separator: str) -> float:
             doubtful = True
         total += digits / 10 if doubtful else digits
     return total
+
+
+def _tabs_suffice(sample: list[str]) -> bool:
+    """Whether spaces find more numbers than tabs only in titles. Tabs are better: they mark missing cells."""
+    tabbed = [line for line in sample if "\t" in line and _score([line], "\t")]
+    return _score(tabbed, "\t") >= max(_score(tabbed, SPACES), _score(sample, SPACES) / 2)
 
 
 def _aligned_by_tabs(sample: list[str]) -> bool:

@@ -13,6 +13,7 @@ from calib.errors import InputError
 from calib.tables.cells import MISSING, NUMBER, TEXT
 from calib.tables.dialect import Dialect
 from calib.tables.headers import REACH, Header, HeaderFinder
+from calib.tables.options import SPACES
 from calib.tables.rows import Row
 
 _WORD = re.compile(r"[^\W\d]")
@@ -199,7 +200,9 @@ class _Growth:
         return not (len({row.text for row in strangers}) > 1 or self._heads_labels(header))
 
     def _is_title(self, row: Row, lower: Row) -> bool:
-        return row.spaced and row.kinds[0] == TEXT != self.model.kinds[0] and (lower.spaced or row.width < 3)
+        """Whether a row such as 'Specimen 2' heads a table, though it could pass for a flawed row."""
+        phrase = self.layout.dialect.separator == SPACES and row.width < 3
+        return row.spaced and row.kinds[0] == TEXT != self.model.kinds[0] and (lower.spaced or phrase)
 
     def _repeats_header(self, row: Row) -> bool:
         first = self.layout.first_seen.get(tuple(row.cells))

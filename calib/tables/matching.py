@@ -74,7 +74,8 @@ class Matcher:
         if any(column.unit == wanted for column in table.columns):
             hint += f" '{wanted}' was read as a unit; if it is a name, set header to its line."
         for row in reversed(table.skipped):
-            if _fold(wanted) in (_fold(split_unit(cell)[0]) for cell in row.cells):
+            names = [_fold(split_unit(cell)[0]) for cell in row.cells]
+            if _fold(wanted) in names and len(names) >= len(table.columns):
                 hint += f" If the names are those on line {row.line}, set header = {row.line}."
                 break
         return f"there is no column '{wanted}'{purpose}. {hint}"

@@ -31,7 +31,7 @@ def stray_text(table: Table, column: Column, noun: str = "line") -> str:
         other = "." if "," in text else ","
         fix = f'If that sets off thousands, set decimal = "{other}"; if not, use one mark throughout.'
     elif noun == "line" and (mark := _decimal_mark_of(text)):
-        fix = f'Write all numbers with one decimal mark, and if need be name it: decimal = "{mark}".'
+        fix = f'The file was read with the other decimal mark. Correct the cell, or set decimal = "{mark}".'
     elif len(rows) == len(table.lines) > 1:
         fix = "The whole column is text. Write plain numbers in it, or choose another with the key columns."
     else:

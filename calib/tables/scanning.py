@@ -80,7 +80,7 @@ class _Scanner:
             return 0
         model.runs.append(run)
         self.cells += run.values.size
-        self.window = len(run.lines) * _GROWTH
+        self.window = self.window * _GROWTH if len(run.lines) == self.window else 2 * len(run.lines)
         return len(run.lines)
 
     def _read_one(self, text: str, line: int) -> int:

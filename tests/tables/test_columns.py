@@ -54,6 +54,11 @@ def test_text_among_numbers(file, row, column):
     assert len(load_columns(path, {"other": "yx"[column]}).frame) == 300
 
 
+def test_text_below_an_empty_row_does_not_become_a_header(file):
+    with pytest.raises(InputError, match="line 5, column 'x': 'oops'"):
+        load_columns(file("x,y\n1,2\n3,4\n\noops,5\n6,7\n8,9\n"), XY)
+
+
 def test_a_long_stretch_of_text_does_not_split_a_table(file):
     path = file("x,y,z\n" + "1,2,3\n" * 50 + "1,2,OVER\n" * 400 + "1,2,3\n" * 50)
     assert len(load_columns(path, XY).frame) == 500

@@ -26,6 +26,8 @@ from calib.tables import decoding, limits, read_table, scanning
         ("-nan(ind)", math.nan),
         ("#N/A", math.nan),
         ("", math.nan),
+        (' ""', math.nan),
+        (' "2.5"', 2.5),
     ],
 )
 def test_spellings_of_numbers(file, cell, value, padding):

@@ -157,6 +157,11 @@ def test_columns_of_unequal_length(file):
     assert frame.count().tolist() == [720, 720, 20, 20]
 
 
+def test_a_number_in_the_title_does_not_hide_tabs(file):
+    frame = read_table(file("Test 4\n\nx\ty\tz\n1.5\t2\t3\n2.5\t\t4\n3.5\t5\t6\n"))
+    np.testing.assert_array_equal(frame["y"], [2, np.nan, 5])
+
+
 def test_gaps_in_aligned_columns_are_placed_by_position(file):
     frame = read_table(file("    x     a     b\n  1.0   2.0   3.0\n  2.0         4.0\n  3.0   5.0   6.0\n"))
     np.testing.assert_array_equal(frame, [[1, 2, 3], [2, np.nan, 4], [3, 5, 6]])

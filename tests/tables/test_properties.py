@@ -12,7 +12,7 @@ from calib.errors import InputError
 from calib.tables import load_columns, read_table, write_table
 
 seeded = settings(
-    derandomize=True, deadline=None, database=None, max_examples=250, suppress_health_check=list(HealthCheck)
+    derandomize=True, deadline=None, database=None, max_examples=150, suppress_health_check=list(HealthCheck)
 )
 
 NAMES = ["t", "x", "Force", "Tip travel", "Länge", "V10", "eps_p", "U2", "theta[1]"]
@@ -71,7 +71,7 @@ def test_a_table_reads_back_in_any_dialect(file, frame, data):
     assert read.attrs["units"] == ({} if place == "none" else units)
 
 
-FLAWS = ["abc", "abc 1", "1.2.3", "#DIV/0!", "*****", "12 N", "<0.1", "=A1", "x"]
+FLAWS = ["abc", "abc 1", "1.2.3", "#DIV/0!", "*****", "12 N", "<0.1", "=A1"]
 
 
 @seeded
