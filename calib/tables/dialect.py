@@ -14,7 +14,7 @@ from calib.tables.wording import quote
 
 _POINT, _COMMA = Notation(".", thousands=True), Notation(",", thousands=True)
 _DECLARATION = re.compile(r'"?sep=([^\w".+-])"?[,;\t]*', re.IGNORECASE)
-_INTEGER_PAIR = re.compile(r"\s*[-+]?\d+,\d+(?:[eE][-+]?\d+)?\s*")
+_INTEGER_PAIR = re.compile(r"\s*[-+]?\d+,\d+(?:[eEdD][-+]?\d+)?\s*")
 _TELLING_MARK = re.compile(r"[.,](?:(?!\d{3}(?![\d.,eE]))\d|(?<=\D0.)|(?<=^0.)|(?<=\d{4}.))")
 _QUOTED = re.compile(r'"[^"]*"')
 _SHORT_FILE, _SAMPLE_LINES, _SAMPLE_WIDTH = 150, 24, 400
