@@ -14,7 +14,7 @@ from calib.design.link import connect
 from calib.errors import CalibrationWarning, InputError
 from calib.inference.fit import Fit
 from calib.inference.problem import Problem, prepare
-from calib.inference.sampling import sample_posterior
+from calib.inference.sampling import rough_fit, sample_posterior
 from calib.progress import Progress
 from calib.report.files import RESULT_FILES
 from calib.result import Result
@@ -79,14 +79,16 @@ def _findings(
         training = problem.train(runs, progress)
     simulator = training.emulator if training else problem.function
     assert simulator is not None
-    posterior, keys = problem.posterior(simulator), problem.study.sampler
+    keys = problem.study.sampler
+    posterior = problem.posterior(simulator)
+    if problem.noise.carried:
+        progress.begin("Finding where the surrogate's error matters")
+        posterior = problem.posterior(simulator, rough_fit(posterior, seed).errors_to_carry())
     progress.begin("Sampling the posterior", keys.budget)
-    fit = Fit(
-        posterior,
-        sample_posterior(
-            posterior, seed=seed, method=keys.method, budget=keys.budget, progress=progress.advance
-        ),
+    draws = sample_posterior(
+        posterior, seed=seed, method=keys.method, budget=keys.budget, progress=progress.advance
     )
+    fit = Fit(posterior, draws)
 
     progress.begin("Checking the answer")
     predictor, predictions = predict_measured(fit, seed)

@@ -1,5 +1,6 @@
 """Ordinary kriging as a scikit-learn regressor."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from surrogates.basis import Basis
 from surrogates.kernels import KERNELS
-from surrogates.kriging import Hyperparameters, Kriging
+from surrogates.kriging import Kriging
 from surrogates.kriging_set import KrigingSet
 from surrogates.likelihood import maximise
 from surrogates.transforms import cost_of_log, objection_to_log
@@ -85,23 +86,20 @@ class GaussianProcess(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self._basis = Basis.principal(outputs) if reduce else Basis.identity(outputs.shape[1])
         self._scores = self._basis.scores(outputs)
 
-        kernels = [self.kernel] if self.kernel != "auto" else KERNELS if theta is None else KERNELS[:1]
-        parts = []
-        for y in [self._scores] if self.shared else np.hsplit(self._scores, self._scores.shape[1]):
-            if theta is not None and self.nugget is not None:
-                hyper = Hyperparameters(kernels[0], theta, self.nugget)
-            else:
-                hyper = maximise(
-                    inputs,
-                    y,
-                    kernels=kernels,
-                    theta=theta,
-                    nugget=self.nugget,
-                    n_starts=self.n_starts,
-                    seed=self.random_state,
-                )
-            parts.append(Kriging(inputs, y, hyper))
-        self.kriging_ = KrigingSet(parts)
+        search = partial(
+            maximise,
+            kernel=self.kernel,
+            theta=theta,
+            nugget=self.nugget,
+            n_starts=self.n_starts,
+            seed=self.random_state,
+        )
+        if self.shared:
+            self.kriging_ = KrigingSet([Kriging(inputs, self._scores, search(inputs, outputs))])
+        elif reduce:
+            self.kriging_ = KrigingSet.for_components(inputs, self._scores, outputs, search)
+        else:
+            self.kriging_ = KrigingSet([Kriging(inputs, y, search(inputs, y)) for y in blocks])
         each = self.kriging_.hyperparameters()
         self.kernel_, self.theta_, self.nugget_ = each["kernel"], each["theta"], each["nugget"]
         return self

@@ -1,6 +1,6 @@
 """Several kriging predictors side by side, acting as one with many output columns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -9,6 +9,9 @@ import numpy as np
 from surrogates.kriging import Hyperparameters, Kriging
 
 _MOST_ANCHORS = 24
+ROWS_PER_INPUT = 15
+
+Search = Callable[[np.ndarray, np.ndarray], Hyperparameters]
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,28 @@ class KrigingSet:
     """Predictors of k columns in all, each part with hyperparameters of its own."""
 
     parts: list[Kriging]
+
+    @classmethod
+    def for_components(
+        cls, X: np.ndarray, scores: np.ndarray, outputs: np.ndarray, search: Search
+    ) -> "KrigingSet":
+        """Predictors of the principal-component `scores` of `outputs`.
+
+        All share the hyperparameters that suit the outputs themselves. That is steady on few rows, and amounts
+        to kriging each output, with no loss. Given rows enough, a component that accounts for much of the
+        remaining error gets its own, if those predict it clearly better.
+        """
+        shared = search(X, outputs)
+        whole, rows = Kriging(X, scores, shared), np.arange(len(X))
+        if len(X) < ROWS_PER_INPUT * X.shape[1]:
+            return cls([whole])
+        losses = np.sum(whole.leave_out(rows)[0] ** 2, axis=0)
+        chosen = [shared] * len(losses)
+        for j in np.flatnonzero(losses > max(0.003 * losses.sum(), 1e-10 * np.sum(scores**2))):
+            own = search(X, scores[:, [j]])
+            if np.sum(Kriging(X, scores[:, [j]], own).leave_out(rows)[0] ** 2) < 0.5 * losses[j]:
+                chosen[j] = own
+        return cls.restore(X, scores, _as_arrays(chosen))
 
     @classmethod
     def restore(cls, X: np.ndarray, Y: np.ndarray, stored: Mapping[str, np.ndarray]) -> "KrigingSet":
@@ -30,8 +55,7 @@ class KrigingSet:
 
     def hyperparameters(self) -> dict[str, np.ndarray]:
         """The `kernel`, `theta` and `nugget` of each column."""
-        each = [part.hyper for part in self.parts for _ in part.mean]
-        return {key: np.array([getattr(h, key) for h in each]) for key in ("kernel", "theta", "nugget")}
+        return _as_arrays([part.hyper for part in self.parts for _ in part.mean])
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         """Means (m, k) at X (m, d)."""
@@ -51,3 +75,7 @@ class KrigingSet:
         """Errors and their sds (n, k) when the training rows of each label are left out in turn."""
         errors, sds = zip(*(part.leave_out(labels) for part in self.parts), strict=True)
         return np.hstack(errors), np.hstack(sds)
+
+
+def _as_arrays(each: list[Hyperparameters]) -> dict[str, np.ndarray]:
+    return {key: np.array([getattr(hyper, key) for hyper in each]) for key in ("kernel", "theta", "nugget")}

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.optimize import minimize
 
-from surrogates.kernels import correlation_and_slope
+from surrogates.kernels import KERNELS, correlation_and_slope
 from surrogates.kriging import Hyperparameters
 
 _SUBSET = 160  # rows on which the starts and the kernels compete
@@ -94,23 +94,35 @@ def _starts(levels: np.ndarray, count: int, rng: np.random.Generator) -> list[np
     return starts[:count]
 
 
+def some_columns(Y: np.ndarray) -> np.ndarray:
+    """Enough evenly spaced columns to stand for a long output."""
+    return Y[:, np.unique(np.linspace(0, Y.shape[1] - 1, 32).round().astype(int))]
+
+
 def maximise(
     X: np.ndarray,
     Y: np.ndarray,
     *,
-    kernels: Sequence[str],
-    theta: np.ndarray | None,
-    nugget: float | None,
-    n_starts: int,
-    seed: int | None,
+    kernel: str = "auto",
+    theta: np.ndarray | None = None,
+    nugget: float | None = None,
+    n_starts: int = 3,
+    seed: int | None = 0,
 ) -> Hyperparameters:
-    """Choose among `kernels`, and fit whichever of `theta` and `nugget` is None, for X (n, d), Y (n, k)."""
+    """Fit whatever is "auto" or None, for X (n, d) and the columns of Y (n, k) together."""
+    kernels = [kernel] if kernel != "auto" else KERNELS if theta is None else KERNELS[:1]
+    if theta is not None and nugget is not None:
+        return Hyperparameters(kernels[0], theta, nugget)
+    Y = some_columns(Y)
     # Exact repeats say nothing new, but would drive the nugget to zero. Sorting also makes row order moot.
     unique = np.unique(np.column_stack([X, Y]), axis=0)
     X, Y = unique[:, : X.shape[1]], unique[:, X.shape[1] :]
     span = np.ptp(X, axis=0)
     varies = span > 1e-13 * np.abs(X).max(axis=0)
-    Y = Y[:, np.ptp(Y, axis=0) > 0]
+    spread = np.ptp(
+        Y, axis=0
+    )  # a column of round-off, such as the force at zero travel, would pass for noise
+    Y = Y[:, spread > np.maximum(1e-12 * np.abs(Y).max(axis=0), 1e-8 * spread.max())]
     full_theta = np.zeros(len(span)) if theta is None else theta.copy()
     if not varies.any() or not Y.size:
         return Hyperparameters(kernels[0], full_theta, 1.0 if nugget is None else nugget)

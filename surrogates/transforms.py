@@ -3,11 +3,11 @@
 import numpy as np
 
 from surrogates.kriging import Kriging
-from surrogates.likelihood import maximise
+from surrogates.likelihood import maximise, some_columns
 
 _WIDEST_RATIO = 1e10
 _WIDEST_GAP = 100.0
-_PILOT_ROWS, _PILOT_COLUMNS = 160, 24
+_PILOT_ROWS = 160
 _JUDGING_ROWS = 600
 
 
@@ -28,15 +28,14 @@ def objection_to_log(values: np.ndarray) -> str | None:
 
 def cost_of_log(X: np.ndarray, Y: np.ndarray) -> float:
     """A quick pilot model's error on left-out rows of positive Y (n, k) with the log, over that without."""
-    Y = Y[:, np.unique(np.linspace(0, Y.shape[1] - 1, _PILOT_COLUMNS).round().astype(int))]
+    Y = some_columns(Y)
     rows = np.random.default_rng(0).permutation(np.unique(np.column_stack([X, Y]), axis=0))[:_JUDGING_ROWS]
     X, Y = np.hsplit(rows, [X.shape[1]])
     if len(X) < 5 or Y.max() < 1.5 * Y.min():  # over so narrow a range the logarithm is nearly linear
         return 1.0
 
     def left_out(values: np.ndarray) -> np.ndarray:
-        few = X[:_PILOT_ROWS], values[:_PILOT_ROWS]
-        hyper = maximise(*few, kernels=["matern52"], theta=None, nugget=None, n_starts=1, seed=0)
+        hyper = maximise(X[:_PILOT_ROWS], values[:_PILOT_ROWS], kernel="matern52", n_starts=1)
         return values - Kriging(X, values, hyper).leave_out(np.arange(len(X)))[0]
 
     with np.errstate(over="ignore"):

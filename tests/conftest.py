@@ -11,3 +11,17 @@ def reference_data():
     if not folder:
         pytest.skip("CALIB_REFERENCE_DATA is not set, so the public data sets are not at hand")
     return Path(folder)
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the `calib` command in this process, and return its exit status, standard output and standard error."""
+    from calib.cli import main
+
+    def run(*words):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(word) for word in words])
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return run

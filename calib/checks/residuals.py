@@ -28,7 +28,11 @@ def residual_correlation(evidence: Evidence) -> Verdict:
         means = np.bincount(labels, residuals) / np.sqrt(np.bincount(labels))
         first, second = _neighbours(settings, data.axis is not None)
         if len(first) >= 7 and np.any(means):
-            rho = 1 - np.mean((means[first] - means[second]) ** 2) / (2 * np.mean(means**2))
+            rho = (
+                means[first]
+                @ means[second]
+                / (np.linalg.norm(means[first]) * np.linalg.norm(means[second]) + 1e-300)
+            )
             correlations.append(rho)
             if rho > _MATTERS and ndtr(-rho * np.sqrt(len(first))) < level:
                 found.append(_correlated(group, rho, len(means)))

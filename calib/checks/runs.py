@@ -85,11 +85,9 @@ def failed_runs(evidence: Evidence) -> Verdict:
     failed = np.arange(len(done)) >= len(runs.kept)
     box = np.column_stack([done.min(axis=0), done.max(axis=0)])
     box[np.ptp(box, axis=1) == 0, 1] += 1
-    answer = fit.posterior.forward.columns(fit.theta, training.emulator.parameters)[
-        :: max(1, len(fit.theta) // 2000)
-    ]
-    weights = fit.draws.weights[:: max(1, len(fit.theta) // 2000)]
-    among = weights @ near_failure(answer, done, failed, box) > 0.5 * weights.sum() and failed.sum() > 1
+    answer = fit.posterior.forward.columns(fit.theta, training.emulator.parameters)
+    used = fit.draws.weights > 0
+    among = done.size and fit.draws.weights[used] @ near_failure(answer[used], done, failed, box) > 0.5
     first = runs.failed[0]
     where = _region(done, failed, training.emulator.parameters)
     advice = (

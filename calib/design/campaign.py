@@ -10,7 +10,7 @@ from calib.design.placement import sharpen, spread_out
 from calib.emulation.screening import Screened, screen
 from calib.emulation.training import Training
 from calib.inference.fit import Fit
-from calib.inference.sampling import sample_posterior
+from calib.inference.sampling import rough_fit
 from calib.inference.statistics import summarise
 from calib.progress import Progress
 from calib.simulators.records import Record
@@ -22,7 +22,7 @@ SETTLED_MOVE, SETTLED_SHIFT = 0.1, 0.05
 
 @dataclass(frozen=True)
 class Stage:
-    """The answer after the first `runs` runs, with the surrogate's uncertainty carried."""
+    """The answer after the first `runs` runs."""
 
     runs: int
     screened: Screened
@@ -100,10 +100,7 @@ class Campaign:
             return
         self.progress.begin(f"Fitting the surrogate to {len(records)} runs")
         training = problem.train(screened, Progress())
-        model = "correlated" if problem.noise.model == "correlated" else "independent"
-        posterior = problem.posterior(training.emulator, carried=True, model=model)
-        budget = 1500 * (len(posterior.box) + 1)
-        fit = Fit(posterior, sample_posterior(posterior, seed=self.seed, budget=budget))
+        fit = rough_fit(problem.posterior(training.emulator), self.seed)
         moved = math.inf
         if self.latest:
             before, p = self.latest.fit, len(fit.names)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
@@ -17,11 +18,15 @@ _POOL = 400
 
 
 def near_failure(points: np.ndarray, done: np.ndarray, failed: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """Which `points` are nearest to a run that failed. `failed` marks rows of `done`."""
+    """Which `points` lie in a failing region: the nearest run failed, and so did another of the nearest three.
+
+    `failed` marks rows of `done`. One failure among successes may well be bad luck, and rules nothing out.
+    """
     if not failed.any():
         return np.zeros(len(points), dtype=bool)
     width = np.ptp(box, axis=1)
-    return failed[cdist(points / width, done / width).argmin(axis=1)]
+    nearest = failed[KDTree(done / width).query(points / width, k=range(1, min(3, len(done)) + 1))[1]]
+    return nearest[:, 0] & (nearest.sum(axis=1) > 1)
 
 
 def spread_out(count: int, box: np.ndarray, done: np.ndarray, failed: np.ndarray, seed: int) -> np.ndarray:
@@ -43,8 +48,7 @@ def spread_out(count: int, box: np.ndarray, done: np.ndarray, failed: np.ndarray
 def sharpen(count: int, fit: Fit, done: np.ndarray, failed: np.ndarray, seed: int, budget: int) -> np.ndarray:
     """Support points of the widened posterior, away from failures and from the runs made already.
 
-    `fit` carries the surrogate's uncertainty, so regions that the runs have not yet ruled out keep their
-    chance. `done` (n, k) holds the first k of the free parameters, which are the solver's.
+    `done` (n, k) holds the first k of the free parameters, which are the solver's.
     """
     k = done.shape[1]
     box = fit.posterior.box[: len(fit.names)]
@@ -74,7 +78,7 @@ def _widened(fit: Fit, done: np.ndarray, box: np.ndarray) -> Callable[[np.ndarra
         np.minimum(box[:k, 0], done.min(axis=0) - margin),
         np.maximum(box[:k, 1], done.max(axis=0) + margin),
     )
-    hyper = fit.draws.best[len(box) :]
+    hyper = fit.draws.mean[len(box) :]
 
     def log_density(z: np.ndarray) -> np.ndarray:
         out = np.full(len(z), -np.inf)

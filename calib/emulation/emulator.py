@@ -78,13 +78,6 @@ class EmulatedResponse:
         self._count = len(levels)
 
     @cached_property
-    def error_rank(self) -> int:
-        factors = self._emulator.model.error_factors(
-            self._features(self._emulator.features[:1, : len(self._emulator.parameters)], None)
-        )
-        return factors.shape[2] * factors.shape[3]
-
-    @cached_property
     def _fixed_table(self) -> np.ndarray:
         return np.ascontiguousarray(self._interpolated(self._inputs))
 

@@ -1,6 +1,7 @@
 """Fit the surrogate: choose each output's transform, reduce long outputs, regress, and validate."""
 
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,15 @@ from calib.emulation.emulator import Emulator, ScoreModel
 from calib.emulation.regressor import Regressor
 from calib.errors import InputError
 from calib.progress import Progress
-from surrogates import GaussianProcess
 from surrogates.basis import Basis
 from surrogates.gaussian_process import LONG_OUTPUT
 from surrogates.kernels import KERNELS
+from surrogates.kriging import Hyperparameters, Kriging
 from surrogates.kriging_set import KrigingSet
+from surrogates.likelihood import maximise
 from surrogates.transforms import cost_of_log, objection_to_log
 
 _LOG_TOO_COSTLY = 1.1
-_OWN_HYPERPARAMETERS = 6  # principal components after these share one set
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def train(
         errors, inflation = model.left_out_errors, np.ones(scores.shape[1])
         kinds = [type(options.regressor).__name__]
     else:
-        model = _kriging(table, scores, reduce, options, progress)
+        model = _kriging(table, scores, flat if reduce else None, options, progress)
         errors, sds = model.leave_out(table.runs)
         inflation = np.maximum(1.0, np.sqrt(np.mean((errors / np.maximum(sds, 1e-300)) ** 2, axis=0)))
         kinds = list(dict.fromkeys(model.hyperparameters()["kernel"].tolist()))
@@ -134,43 +135,47 @@ def transform_notes(outputs: tuple[str, ...], reasons: list[str | None]) -> list
 
 
 def _kriging(
-    table: Arrangement, scores: np.ndarray, reduced: bool, options: TrainingOptions, progress: Progress
+    table: Arrangement,
+    scores: np.ndarray,
+    outputs: np.ndarray | None,
+    options: TrainingOptions,
+    progress: Progress,
 ) -> KrigingSet:
-    def fit(columns: np.ndarray, kernel: str) -> KrigingSet:
-        process = GaussianProcess(
-            kernel=kernel, log=False, pca=False, shared=True, theta=options.theta, nugget=options.nugget
-        )
-        try:
-            return process.fit(table.features, columns).kriging_
-        except ValueError as error:
-            raise InputError(f"surrogate: {error}") from None
+    """`outputs` is given if the scores are its principal components."""
+    X, searches = table.features, count(1)
+    progress.begin("Fitting the surrogate")
 
-    own = min(scores.shape[1], _OWN_HYPERPARAMETERS) if reduced else scores.shape[1]
-    blocks = [block for block in np.hsplit(scores, np.arange(1, own + 1)) if block.size]
-    parts = []
-    progress.begin("Fitting the surrogate", len(blocks))
-    for block in blocks:
+    def search(features: np.ndarray, columns: np.ndarray, kernel: str = options.kernel) -> Hyperparameters:
+        found = maximise(features, columns, kernel=kernel, theta=options.theta, nugget=options.nugget)
+        progress.advance(next(searches))
+        return found
+
+    def fit(column: np.ndarray) -> Kriging:
         if table.pointwise and options.kernel == "auto" and options.theta is None:
-            parts += _best_between_runs([fit(block, kernel) for kernel in KERNELS], table.runs).parts
-        else:
-            parts += fit(block, options.kernel).parts
-        progress.advance(len(parts))
-    return KrigingSet(parts)
+            return _best_between_runs(
+                [Kriging(X, column, search(X, column, kernel)) for kernel in KERNELS], table.runs
+            )
+        return Kriging(X, column, search(X, column))
+
+    try:
+        if outputs is not None:
+            return KrigingSet.for_components(X, scores, outputs, search)
+        return KrigingSet([fit(column) for column in np.hsplit(scores, scores.shape[1])])
+    except ValueError as error:
+        raise InputError(f"surrogate: {error}") from None
 
 
-def _best_between_runs(candidates: list[KrigingSet], runs: np.ndarray) -> KrigingSet:
+def _best_between_runs(candidates: list[Kriging], runs: np.ndarray) -> Kriging:
     """The smoothest kernel, unless a rougher one predicts left-out runs better by more than chance.
 
     The likelihood cannot decide this for a few curves: it rewards following each curve's own wiggles, and says
     little about the gaps between the runs, which is where the surrogate is used.
     """
-    count = runs.max() + 1
+    n = runs.max() + 1
     losses = [
         np.log(np.bincount(runs, np.sum(model.leave_out(runs)[0] ** 2, axis=1)) + 1e-300)
         for model in candidates
     ]
     best = int(np.argmin([loss.mean() for loss in losses]))
     gains = losses[0] - losses[best]
-    return candidates[
-        best if gains.mean() > stdtrit(count - 1, 0.95) * gains.std(ddof=1) / np.sqrt(count) else 0
-    ]
+    return candidates[best if gains.mean() > stdtrit(n - 1, 0.95) * gains.std(ddof=1) / np.sqrt(n) else 0]

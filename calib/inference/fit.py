@@ -7,7 +7,9 @@ import numpy as np
 
 from calib.inference.statistics import covariance
 from calib.model.posterior import Posterior
-from calib.pqmc import Draws
+from calib.pqmc import Draws, resample
+
+_TYPICAL, _MOST_ERRORS = 12, 40
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,8 @@ class Fit:
         prior sd of each parameter, and the simulator's error factor. Each is (n, 1 + p + K)."""
         posterior, p = self.posterior, len(self.names)
         best = self.draws.best[:p]
-        support = np.array([prior.support for prior in posterior.priors.values()])
         step = np.diag(0.02 * np.maximum(self.sd, 1e-5 * self.prior_sd))
-        ends = np.clip(np.vstack([best + step, best - step, best]), *support.T)
+        ends = np.clip(np.vstack([best + step, best - step, best]), *self._support.T)
         with np.errstate(all="ignore"):
             predicted = posterior.model.predict(posterior.theta(ends))
         # Where the model has no answer on one side, the difference is one-sided.
@@ -72,8 +73,9 @@ class Fit:
             * self.prior_sd
             / np.where(widths > 0, widths, 1)
         )
-        changes = np.concatenate([slopes, posterior.model.errors(self.best_theta[None])[0]], axis=2)
-        return posterior.noise.standardise(predicted[-1], self.draws.best[p:], changes)
+        errors = self._error_factor(self._typical) if posterior.errors is None else posterior.errors
+        changes = np.concatenate([slopes, errors], axis=2)
+        return posterior.noise.standardise(predicted[-1], self.draws.mean[p:], changes)
 
     @cached_property
     def slopes(self) -> np.ndarray:
@@ -91,8 +93,53 @@ class Fit:
         return sizes**2, directions
 
     @cached_property
+    def _support(self) -> np.ndarray:
+        return np.array([prior.support for prior in self.posterior.priors.values()])
+
+    @cached_property
+    def _typical(self) -> np.ndarray:
+        """A few points that stand for the posterior."""
+        whitened = (self.points - self.draws.mean[: len(self.names)]) / self.sd
+        return self.points[resample(whitened, self.draws.weights, _TYPICAL, method="systematic", seed=0)]
+
+    def _error_factor(self, points: np.ndarray) -> np.ndarray:
+        """A factor (n, o, K) of the simulator's error covariance, averaged over `points`."""
+        measured = np.isfinite(self.posterior.data.values)
+        factor = np.zeros((*measured.shape, 0))
+        for theta in self.posterior.theta(points):
+            own = self.posterior.model.errors(theta[None])[0] * measured[:, :, None] / np.sqrt(len(points))
+            factor = np.concatenate([factor, own], axis=2)
+            if factor.shape[2] > max(
+                _MOST_ERRORS, own.shape[2]
+            ):  # keep the main directions, each output counting alike
+                sizes = np.sqrt(np.sum(factor**2, axis=(0, 2), keepdims=True)) + 1e-300
+                flat = (factor / sizes).reshape(measured.size, -1)
+                factor = factor @ np.linalg.eigh(flat.T @ flat)[1][:, -max(_MOST_ERRORS, own.shape[2]) :]
+        return factor
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        """The linearised posterior covariance with an exact simulator, in prior sds."""
+        gain, directions = self.information
+        return (directions.T / (1 + gain)) @ directions
+
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        """How each source of the simulator's error moves the estimates (p, K), in prior sds."""
+        return self._spread @ self.slopes.T @ self.errors
+
+    @cached_property
     def surrogate_shift(self) -> np.ndarray:
         """How far (p,) the surrogate's error is likely to move each estimate, in sds of an exact simulator."""
-        gain, directions = self.information
-        spread = (directions.T / (1 + gain)) @ directions
-        return np.linalg.norm(spread @ self.slopes.T @ self.errors, axis=1) / np.sqrt(np.diag(spread))
+        return np.linalg.norm(self._moves, axis=1) / np.sqrt(np.diag(self._spread))
+
+    def errors_to_carry(self) -> np.ndarray:
+        """The simulator's error factor (n, o, K) over all the region to which that error may move the answer."""
+        shocks = np.random.default_rng(0).standard_normal((self._moves.shape[1], _TYPICAL // 2))
+        moves = (self._moves @ np.hstack([shocks, -shocks])).T * self.prior_sd
+        box = self.posterior.box[: len(self.names)]
+        low, high = (
+            np.minimum(box[:, 0], self._typical.min(axis=0)),
+            np.maximum(box[:, 1], self._typical.max(axis=0)),
+        )
+        return self._error_factor(np.clip(self._typical + moves, low, high))

@@ -1,6 +1,6 @@
 """A study with its tables read: everything that is known before a surrogate is fitted."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -41,12 +41,12 @@ class Problem:
     runs: Screened | None
     function: Function | None
 
-    def posterior(self, simulator: Simulator, **noise: object) -> Posterior:
-        """The posterior with this simulator; keywords override the study's noise options."""
-        options = NoiseOptions(**asdict(self.noise) | noise)
+    def posterior(self, simulator: Simulator, errors: np.ndarray | None = None) -> Posterior:
+        """The posterior with this simulator, carrying its `errors` if they are given."""
         forward = Forward(simulator, tuple(self.priors), self.fixed, self.adjustment)
-        groups = build_noise(self.data, options, self.adjustment, len(self.priors))
-        return Posterior(forward, self.priors, self.data, groups)
+        options = replace(self.noise, carried=errors is not None)
+        noise = build_noise(self.data, options, self.adjustment, len(self.priors))
+        return Posterior(forward, self.priors, self.data, noise, errors)
 
     def arrange(self, runs: Screened) -> Arrangement:
         settings = self.study.surrogate

@@ -9,6 +9,7 @@ import numpy as np
 
 from calib import pqmc
 from calib.errors import RunError
+from calib.inference.fit import Fit
 from calib.model.posterior import Posterior
 
 # The paper's drilling settings, with σ as a share of each prior's range.
@@ -29,6 +30,11 @@ def sample_posterior(
                 posterior.log_density, posterior.box, budget=budget, seed=seed, progress=progress
             )
         return _published(posterior, budget, seed, progress)
+
+
+def rough_fit(posterior: Posterior, seed: int) -> Fit:
+    """A fit at a fixed cost, good enough to steer by."""
+    return Fit(posterior, sample_posterior(posterior, seed=seed, budget=1500 * (len(posterior.box) + 1)))
 
 
 @contextmanager

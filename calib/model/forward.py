@@ -14,14 +14,11 @@ class Response(Protocol):
     `values` is (m, p). `moved` (m, n), if given, replaces the adjusted input for each parameter set.
     """
 
-    #: K, the number of independent sources of error in `errors`; zero for an exact simulator.
-    error_rank: int
-
     def predict(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
         """Outputs (m, n, o)."""
 
     def errors(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
-        """F (m, n, o, K): the predictions are off by F @ e, where e (K,) is standard normal."""
+        """F (m, n, o, K): the predictions are off by F @ e, where e (K,) is standard normal. K may be zero."""
 
 
 class Beyond(NamedTuple):

@@ -135,12 +135,13 @@ class Noise:
         return group.measured - (np.log(np.maximum(own, 1e-300)) if self.options.relative else own)
 
     def beside(self, group: Group, predicted: np.ndarray, changes: np.ndarray) -> np.ndarray:
-        """The residuals, then the group's part of `changes` (m, rows, outputs, K) to the predictions."""
-        m = len(predicted)
-        own = changes.reshape(m, predicted[0].size, changes.shape[-1])[:, group.index]
+        """The residuals, then the group's part of `changes` (rows, outputs, K) to the predictions."""
+        out = np.empty((len(predicted), len(group.index), 1 + changes.shape[2]))
+        out[:, :, 0] = self.residuals(group, predicted)
+        out[:, :, 1:] = changes.reshape(predicted[0].size, changes.shape[2])[group.index]
         if self.options.relative:
-            own = own / np.maximum(predicted.reshape(m, -1)[:, group.index, None], 1e-30)
-        return np.concatenate([self.residuals(group, predicted)[:, :, None], own], axis=2)
+            out[:, :, 1:] /= np.exp(group.measured)[:, None]
+        return out
 
     def log_likelihood(
         self, predicted: np.ndarray, hyper: np.ndarray, errors: np.ndarray | None
@@ -161,7 +162,7 @@ class Noise:
         """For one prediction (rows, outputs): each group's residuals and `changes`, in units of its noise."""
         out = []
         for group, own in self.split(hyper[None]):
-            white = group.whiten(self.beside(group, predicted[None], changes[None]), own)[0][0]
+            white = group.whiten(self.beside(group, predicted[None], changes), own)[0][0]
             out.append(
                 white / np.sqrt(group.squares(white[None, :, 0]) / len(white) if group.integrated else 1)
             )

@@ -13,12 +13,18 @@ from calib.model.priors import Prior
 
 @dataclass(frozen=True)
 class Posterior:
-    """A density over z: the free parameters' sampling coordinates, then the noise's hyperparameters."""
+    """A density over z: the free parameters' sampling coordinates, then the noise's hyperparameters.
+
+    `errors` (n, o, K) factors the covariance of the surrogate's error, if that is carried. It does not vary
+    with the parameters: if it did, any misfit of the model would draw the answer to wherever the surrogate
+    knows least, since there the misfit could pass for the surrogate's.
+    """
 
     forward: Forward
     priors: dict[str, Prior]
     data: Observations
     noise: Noise
+    errors: np.ndarray | None = None
 
     @cached_property
     def model(self) -> BoundForward:
@@ -54,7 +60,7 @@ class Posterior:
                 total += prior.log_density(column)
             theta = self.theta(z)
             total[~self.forward.allows(theta)] = -np.inf
-            rank = self.model.response.error_rank if self.noise.options.carried else 0
+            rank = 0 if self.errors is None else self.errors.shape[2]
             width = len(self.data.output_names) * (1 + rank // 4)
             for rows in self.model.blocks(np.flatnonzero(total > -np.inf), width):
                 predicted = self.model.predict(theta[rows])
@@ -62,8 +68,7 @@ class Posterior:
                 total[rows[~finite]] = np.nan
                 if finite.any():
                     rows, predicted = rows[finite], predicted[finite]
-                    errors = self.model.errors(theta[rows]) if rank else None
-                    total[rows] += self.noise.log_likelihood(predicted, self.hyper(z[rows]), errors)
+                    total[rows] += self.noise.log_likelihood(predicted, self.hyper(z[rows]), self.errors)
         return total
 
     @cached_property

@@ -15,7 +15,7 @@ _CAPTIONS = {
     "posterior": "What the data allow. Curves: each parameter alone, its 95% interval shaded and its mean marked. Patches: pairs, holding 50% and 95%.",
     "runs": "The solver's runs as they came, against the measurements.",
     "parity": "The surrogate's prediction of each run when that whole run is left out. A perfect surrogate lies on the line.",
-    "settling": "The mean and 95% interval after each batch of runs, the surrogate's error included.",
+    "settling": "The mean and 95% interval after each batch of runs, as the surrogate of that time gave them.",
     "sensitivity": "Sobol' indices: how much each parameter moves the predictions at the measured points.",
     "iterations": "The model's error at the running mean, and that mean's distance from the last, after each iteration of the sampler.",
     "centers": "The centres of the sampler's first and last proposals. The dotted box marks the prior ranges.",

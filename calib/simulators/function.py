@@ -121,7 +121,6 @@ class DirectResponse:
     function: Function
     inputs: np.ndarray
     moving: int | None
-    error_rank: int = 0
 
     def predict(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
         out = np.empty((len(values), len(self.inputs), len(self.function.output_names)))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 TRUTH = {"eta": 0.78, "gamma1": 0.88, "gamma2": 1.15}
-NOISE_SD = 16.0  # N
+NOISE_SD = 25.0  # N
 TRAVEL = 11.0  # mm
 
 

@@ -31,7 +31,7 @@ def posterior(findings: Findings) -> Figure:
         return figure
     side = max(5.5, 1.7 * p + 1)
     figure = Figure(figsize=(side + 0.3, side))
-    grid = figure.add_gridspec(p, p, **margins(figure, 0.1, 0.1, 0.65))
+    grid = figure.add_gridspec(p, p, **margins(figure, 0.18, 0.12, 0.65))
     for j in range(p):
         for i in range(j + 1):
             ax = few_ticks(figure.add_subplot(grid[j, i]), 3)
@@ -83,7 +83,7 @@ def _pair(ax: Axes, findings: Findings, i: int, j: int) -> None:
     root = directions * np.sqrt(np.maximum(sizes, 1e-16)) * scale[:, None]
     white = np.linalg.solve(root, (points - centre).T)
     counts, u, v = np.histogram2d(*white, bins=64, range=[(-4.5, 4.5)] * 2, weights=weights)
-    density = gaussian_filter(counts, 6 * findings.summary["sampler"]["ess"] ** (-1 / 6))
+    density = gaussian_filter(counts, 7.5 * findings.summary["sampler"]["ess"] ** (-1 / 6))
     nodes = (
         np.stack(np.meshgrid(u[1:] + u[:-1], v[1:] + v[:-1], indexing="ij"), axis=-1) / 2 @ root.T + centre
     )

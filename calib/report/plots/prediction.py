@@ -21,7 +21,7 @@ def prediction(findings: Findings) -> Figure:
     rows = -(-len(outputs) // columns)
     figure = Figure(figsize=(7.2 if columns == 1 else 10, (5 if columns == 1 else 4.2) * rows))
     outer = figure.add_gridspec(
-        rows, columns, **margins(figure, 0.22, 0.2, 0.55 if data.input_names else 0.8)
+        rows, columns, **margins(figure, 0.22, 0.2, 0.55 if data.axis is not None else 0.8, top=0.45)
     )
     for i, output in enumerate(outputs):
         top, bottom = outer[i].subgridspec(2, 1, height_ratios=[3, 1], hspace=0.1).subplots(sharex=True)
@@ -44,7 +44,16 @@ def draw_prediction(
     else:
         _settings(ax, residuals, findings, table)
     if legend:
-        ax.legend(loc="best", fontsize=8)
+        entries = len(ax.get_legend_handles_labels()[1])
+        above = {
+            "loc": "lower left",
+            "bbox_to_anchor": (0, 1),
+            "ncols": 2 if ax.bbox.width / ax.figure.dpi < 6 else 4,
+            "borderpad": 0,
+        }
+        ax.legend(
+            fontsize=8, columnspacing=1.2, handlelength=1.4, **above if entries <= 4 else {"loc": "best"}
+        )
     if residuals is not None:
         residuals.axhline(0, color="0.5", linewidth=0.8)
         residuals.set_ylabel("residual")
@@ -95,7 +104,7 @@ def _settings(ax: Axes, residuals: Axes | None, findings: Findings, table: pd.Da
     if not data.input_names:
         at = table["output"].map({name: i for i, name in enumerate(data.output_names)}).to_numpy(float)
         if len(data.output_names) <= 40:
-            name_ticks(ax, data.output_names)
+            name_ticks(residuals or ax, data.output_names)
         if len(data.output_names) > 1:
             table, label = _on_one_scale(table)
     elif len(data.input_names) == 1:
@@ -103,11 +112,9 @@ def _settings(ax: Axes, residuals: Axes | None, findings: Findings, table: pd.Da
         ax.set_xlabel(literal(findings.labelled(data.input_names[0]), 70))
     else:
         settings, at = distinct_rows(table[list(data.input_names)].to_numpy())
-        if len(settings) <= 12 and settings.shape[1] <= 3:
-            ax.set_xticks(
-                range(len(settings)), [", ".join(f"{v:.3g}" for v in row) for row in settings], fontsize=6
-            )
-            (residuals or ax).tick_params(axis="x", labelsize=7)
+        if len(settings) <= 16 and settings.shape[1] <= 3:
+            labels = ["\n".join(f"{value:.3g}" for value in row) for row in settings]
+            (residuals or ax).set_xticks(range(len(settings)), labels, fontsize=7)
             ax.set_xlabel(literal(", ".join(data.input_names), 70))
         else:
             ax.set_xlabel(literal(f"setting, in order of {', '.join(data.input_names)}", 70))

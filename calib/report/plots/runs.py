@@ -1,7 +1,6 @@
 """The solver's runs: as they are, as the surrogate predicts them, and how the answer grew from them."""
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from calib.report.plots.style import COLOURS, MEASURED, MODEL, literal, panels
@@ -40,12 +39,10 @@ def runs(findings: Findings) -> Figure | None:
                         label=literal(run["label"].iloc[0] or "run"),
                     )
             else:
-                lines = [run[["x", "y"]].to_numpy() for run in each]
-                ax.add_collection(
-                    LineCollection(
-                        lines, color=MODEL, alpha=0.4, linewidth=0.8, label=f"{len(lines)} of the runs"
-                    )
-                )
+                lines = [
+                    ax.plot(run["x"], run["y"], color=MODEL, alpha=0.4, linewidth=0.8)[0] for run in each
+                ]
+                lines[0].set_label(f"{len(lines)} of the runs")
             along = data.axis or 0
             ax.plot(
                 data.inputs[:, along],

@@ -20,7 +20,7 @@ def iterations(findings: Findings) -> Figure:
     for ax, column, label in zip(
         axes, ("rmse", "distance"), (error, "distance from final mean (sds)"), strict=True
     ):
-        shown = table[table[column] > (1e-9 if column == 'distance' else 0)]
+        shown = table[table[column] > (1e-9 if column == "distance" else 0)]
         ax.plot(shown["evaluations"], shown[column], "o-", color=MODEL, markersize=3.5, linewidth=1)
         ax.set(xlabel="evaluations, a point per iteration", ylabel=literal(label, 32))
         if shown[column].max() > 30 * shown[column].min():

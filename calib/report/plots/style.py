@@ -60,20 +60,22 @@ def panels(count: int, width: float, height: float, most_columns: int = 3) -> tu
     return figure, [few_ticks(figure.add_subplot(grid[i])) for i in range(count)]
 
 
-def margins(figure: Figure, wspace: float, hspace: float, bottom: float = 0.55) -> dict[str, Any]:
+def margins(
+    figure: Figure, wspace: float, hspace: float, bottom: float = 0.55, top: float = 0.3
+) -> dict[str, Any]:
     width, height = figure.get_size_inches()
     sides = {
         "left": 0.85 / width,
         "right": 1 - 0.2 / width,
         "bottom": bottom / height,
-        "top": 1 - 0.3 / height,
+        "top": 1 - top / height,
     }
     return sides | {"wspace": wspace, "hspace": hspace}
 
 
 def few_ticks(ax: Axes, count: int = 5) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
+        axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 4, 5, 10], min_n_ticks=2))
     return ax
 
 

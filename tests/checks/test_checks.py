@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import calib
+from tests.helpers import RANGES, X, check, decay, long_table, measured, study, summary
+
+
+def assert_raised(found, name, *words):
+    item = check(found, name)
+    assert item["status"] != "pass"
+    for word in words:
+        assert word in item["message"]
+
+
+def test_a_clean_study_passes_every_check():
+    names = [
+        "sampler",
+        "surrogate_accuracy",
+        "extrapolation",
+        "prior_edge",
+        "identifiability",
+        "residual_correlation",
+        "failed_runs",
+    ]
+    assert [(item["name"], item["status"]) for item in summary()["checks"]] == [
+        (name, "pass") for name in names
+    ]
+
+
+def test_a_range_that_excludes_the_answer():
+    with pytest.warns(calib.CalibrationWarning, match="prior_edge"):
+        found = summary(parameters=RANGES | {"a": {"low": 0.5, "high": 1.9}})
+    assert_raised(found, "prior_edge", "a is pressed against its high limit of 1.9")
+    assert_raised(
+        summary(parameters=RANGES | {"a": {"distribution": "norm", "loc": 1, "scale": 0.2}}),
+        "prior_edge",
+        "a lies above",
+    )
+
+
+def test_a_parameter_with_no_effect():
+    found = summary(
+        simulator={"function": lambda x, a, b, idle: decay(x, a, b)},
+        parameters=RANGES | {"idle": RANGES["a"]},
+    )
+    assert_raised(found, "identifiability", "say little about idle:")
+    assert check(found, "prior_edge")["status"] == "pass"
+    assert found["sensitivity"]["y"]["idle"]["total"] == 0
+
+
+@pytest.mark.parametrize("combine", [np.add, np.multiply])
+def test_parameters_that_act_only_together(combine):
+    found = summary(
+        simulator={"function": lambda x, a, b, c: decay(x, combine(a, c), b)},
+        parameters=RANGES | {"c": RANGES["a"]},
+    )
+    assert_raised(found, "identifiability", "a and c only in combination")
+
+
+def test_two_separate_solutions():
+    found = summary(
+        simulator={"function": lambda x, a, b: decay(x, a * a, b)},
+        parameters=RANGES | {"a": {"low": -3, "high": 3}},
+    )
+    assert_raised(found, "identifiability", "Separate values of a ")
+
+
+def test_correlated_residuals_and_their_mend():
+    x = np.linspace(0.1, 2, 200)
+    data = pd.DataFrame(
+        {
+            "x": x,
+            "y": decay(x, 2, 0.8) + lfilter([1], [1, -0.9], np.random.default_rng(0).normal(0, 0.01, 200)),
+        }
+    )
+    shuffled = data.sample(frac=1, random_state=0)
+    assert_raised(summary(shuffled), "residual_correlation", 'model = "correlated"')
+    assert check(summary(shuffled, noise={"model": "correlated"}), "residual_correlation")["status"] == "pass"
+
+
+def test_a_stated_sd_that_is_too_small():
+    assert_raised(summary(experiment={"sd": 0.005}), "residual_correlation", "times the sd that you gave")
+
+
+def test_repeats_that_miss_together():
+    data = measured(np.repeat([0.2, 0.6, 1.2, 2.0], 8))
+    data["y"] += np.repeat([0.1, -0.1, 0.1, -0.1], 8)
+    assert_raised(summary(data), "residual_correlation", "Repeats of 'y'")
+
+
+def test_an_answer_outside_the_runs():
+    assert_raised(
+        summary(simulator={"runs": long_table(60).query("a < 1.7")}), "extrapolation", "of the posterior of a"
+    )
+
+
+def test_a_sampler_starved_of_evaluations():
+    assert_raised(summary(sampler={"budget": 100}), "sampler", "budget")
+
+
+def test_nan_from_the_function_is_reported():
+    found = summary(simulator={"function": lambda x, a, b: decay(x, a, b) + (np.nan if a > 3 else 0)})
+    assert found["simulator"]["failed"] > 0
+    assert "NaN" in check(found, "sampler")["message"]
+
+
+def test_sobol_indices_of_a_sum():
+    """Variances 1/12 and 4/12 give shares of 0.2 and 0.8."""
+    parameters = {"a": {"low": 0, "high": 1}, "b": {"low": 0, "high": 2}}
+    found = calib.calibrate(
+        study(simulator={"function": lambda x, a, b: (a + b) * X}, parameters=parameters)
+    ).summary()
+    for name, share in (("a", 0.2), ("b", 0.8)):
+        assert found["sensitivity"]["y"][name] == pytest.approx({"first": share, "total": share}, abs=0.02)
