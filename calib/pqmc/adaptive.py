@@ -32,7 +32,7 @@ def _draw(pool: Pool, mixture: Mixture, n: int, settled: bool, rng: np.random.Ge
     batch = pool.add(
         *mixture.draw(counts, rng), partial(mixture.log_density, amounts=counts), mixture.centers
     )
-    return Round(batch, n, before, pool.all)
+    return Round(batch, n, before, pool.all, bool(mixture.chart.bends))
 
 
 def _adapt(pool: Pool, survey: Survey, limit: int, open_ended: bool, rng: np.random.Generator) -> Round:
@@ -54,7 +54,7 @@ def _adapt(pool: Pool, survey: Survey, limit: int, open_ended: bool, rng: np.ran
                     _draw(pool, mixture, pilot, False, rng)
             candidates, settled = candidates + fresh, False
         candidates = [refit(pool.all, candidates, survey.walls, rng)]
-        n *= 2 if settled else 1.15
+        n *= 2 if settled else 1.5 if last.steady and last.efficiency > 0.3 else 1.15
         if open_ended and settled:
             n = max(n, 1.2 * GOAL_ESS / last.efficiency)
         size, left = _power_of_two(n), limit - density.evaluations
@@ -98,7 +98,7 @@ def sample(
     density = Density(log_density, low, high - low, progress)
     rng = np.random.default_rng(seed)
     pool = Pool(density)
-    first = min(limit / 12, 512 * min(len(low), 2) if budget is None else 2048)
+    first = min(limit / 8, 512 * min(len(low), 2) if budget is None else 2048)
     survey = Survey(density, look_around(pool, _power_of_two(first), limit, rng))
     batch: Batch = pool.all
     problems: list[str] = []

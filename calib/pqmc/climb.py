@@ -38,6 +38,8 @@ class Climber:
         trail: `value` after each step.
         arrived: Whether the climb ran to its end.
         abandoned: Whether it was given up before that.
+        rough: Whether the density turned out not to be smooth.
+        blocked: Whether it stopped at a region of zero density that `walls` does not know of.
     """
 
     x: np.ndarray
@@ -48,6 +50,8 @@ class Climber:
     trail: list[float] = field(default_factory=list)
     arrived: bool = False
     abandoned: bool = False
+    rough: bool = False
+    blocked: bool = False
 
     def __post_init__(self) -> None:
         self.slope = np.zeros(len(self.x))
@@ -66,7 +70,7 @@ class Climber:
 
     def spread(self) -> np.ndarray:
         """The Cholesky factor of the covariance of the mass around the peak, allowing for the walls."""
-        limits = np.sqrt(self.slope**2 + 8 * (self.walls.below & self.walls.above))
+        limits = np.sqrt(self.slope**2 + 8 / self.walls.span**2)
         _, lengths, turn = np.linalg.svd(np.vstack([np.eye(len(limits)), limits[:, None] * self.frame]))
         return triangular(self.frame @ turn.T / lengths)
 
@@ -76,23 +80,33 @@ class Climber:
 
     def steps(self) -> Steps:
         """Climb until no step helps."""
-        spacing, failures = _SPACING, 0
+        spacing, failures, collapses, trusted = _SPACING, 0, 0, None
         while failures < _RETRIES:
-            before = self.value
+            before, size = self.value, np.linalg.slogdet(self.frame)[1]
             # Far from the peak the values are so large that rounding would swamp a small difference.
             measured = yield from self._differences(max(spacing, 1e-6 * np.sqrt(abs(self.value))))
+            self.blocked = measured is None
             if measured is None:
                 spacing, failures = spacing / 8, failures + 1
                 continue
             promise, settled = yield from self._advance(*measured)
             self.trail.append(self.value)
-            if promise < _TOLERANCE and settled:
-                break
-            if self.value - before < _TOLERANCE / 10:
-                failures += 1
-                spacing /= 4 if settled else 1
-            else:
-                failures = 0
+            if settled:
+                trusted = self.frame
+                if promise < _TOLERANCE:
+                    break
+            stuck = self.value - before < _TOLERANCE / 10
+            failures = failures + 1 if stuck else 0
+            spacing /= 4 if stuck and settled else 1
+            shrunk = size - np.linalg.slogdet(self.frame)[1] > len(self.x)
+            collapses = collapses + 1 if shrunk and self.value - before < 1 else 0
+            if collapses == 2:  # noise or a kink looks ever sharper from nearer by, so stand back
+                if self.rough:
+                    break
+                self.rough, spacing, failures, collapses = True, 1.0, 0, 0
+                yield from self.measure()
+        if trusted is not None and self.rough:
+            self.frame = trusted
         self.arrived = True
 
     def _differences(

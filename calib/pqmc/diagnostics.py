@@ -11,7 +11,9 @@ from .weights import log_sum, normalize
 
 LEAST_ESS = 100
 MOST_PARETO_K = 0.7
-_HARMLESS_WEIGHT = 0.002  # a tail whose largest member weighs less than this cannot move an estimate
+# Nearly equal weights can have any tail shape, so it counts only if the largest is above both of these.
+_HARMLESS_WEIGHT = 0.002
+_HARMLESS_RATIO = 8  # to the typical weight, 1 / ESS
 
 
 def pareto_k(weights: np.ndarray) -> float:
@@ -47,7 +49,7 @@ def weight_problems(weights: np.ndarray) -> list[str]:
             f"The effective sample size is only {ess:.0f} (at least {LEAST_ESS} is needed), so means are "
             "rough and intervals unreliable. Allow more evaluations, or narrow the starting ranges."
         )
-    if shape > MOST_PARETO_K and weights.max() > _HARMLESS_WEIGHT:
+    if shape > MOST_PARETO_K and weights.max() > max(_HARMLESS_WEIGHT, _HARMLESS_RATIO / ess):
         problems.append(
             f"A few points carry much of the weight (Pareto k = {shape:.2f}, above {MOST_PARETO_K}), so "
             "part of the distribution may be missed and the standard errors are too small. Allow more "

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .bends import Bend
 from .points import scrambled_sobol
 from .pool import STRANDS
 from .proposals import Proposals, log_elliptical
@@ -34,8 +35,29 @@ def apportion(shares: np.ndarray, n: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
+class Chart:
+    """Coordinates in which a density is closer to normal: some walls unfolded, then bends straightened."""
+
+    walls: Walls
+    bends: tuple[Bend, ...] = ()
+
+    def forward(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The (n, p) coordinates of points, and the (n,) log Jacobian determinants."""
+        y, log_slopes = self.walls.unfold(x)
+        for bend in self.bends:
+            y -= bend.offsets(y)
+        return y, log_slopes.sum(axis=1)
+
+    def back(self, y: np.ndarray) -> np.ndarray:
+        """The inverse of `forward`."""
+        for bend in reversed(self.bends):
+            y = y + bend.offsets(y)
+        return self.walls.fold(y)
+
+
+@dataclass(frozen=True, eq=False)
 class Mixture:
-    """Normals with the given shares, in the coordinates that `walls.unfold` gives.
+    """Normals with the given shares, in the coordinates of `chart`.
 
     Attributes:
         fitted: Whether it was fitted to the sample, and so flatters itself on it.
@@ -43,13 +65,13 @@ class Mixture:
 
     normals: Proposals
     shares: np.ndarray
-    walls: Walls
+    chart: Chart
     fitted: bool = False
 
     @property
     def centers(self) -> np.ndarray:
         """(K, p) centres in the box's coordinates."""
-        return self.walls.fold(self.normals.centers)
+        return self.chart.back(self.normals.centers)
 
     def split(self, tail_share: float = TAIL_SHARE) -> np.ndarray:
         """(2, K) shares of the normals and of their companions."""
@@ -57,7 +79,7 @@ class Mixture:
 
     def log_terms(self, x: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """(2K, n) log densities of the normals and their companions, times the (2, K) `amounts`."""
-        y, log_slopes = self.walls.unfold(x)
+        y, log_jacobians = self.chart.forward(x)
         squares, p = self.normals.squares(y), x.shape[1]
         with np.errstate(divide="ignore"):
             levels = np.log(amounts)[:, :, None] - self.normals.log_volumes
@@ -65,7 +87,7 @@ class Mixture:
             log_elliptical(squares / scale**2, p, dof) + (level - p * np.log(scale))
             for level, (scale, dof) in zip(levels, self._shapes(), strict=True)
         ]
-        return np.vstack(terms) + log_slopes.sum(axis=1)
+        return np.vstack(terms) + log_jacobians
 
     def log_density(self, x: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """The sum of `log_terms`, in bounded memory."""
@@ -83,7 +105,7 @@ class Mixture:
                 blocks.append(proposals.draw(scrambled_sobol(chosen.sum(), count, p + 1, rng)))
                 turns = rng.integers(STRANDS, size=(chosen.sum(), 1))
                 strands.append(((np.arange(count) * STRANDS // count + turns) % STRANDS).ravel())
-        return self.walls.fold(np.vstack(blocks)), np.concatenate(strands)
+        return self.chart.back(np.vstack(blocks)), np.concatenate(strands)
 
     def _shapes(self) -> tuple[tuple[float, float], ...]:
         """The scale and degrees of freedom of the normals, which are a little widened, and the companions."""

@@ -82,7 +82,7 @@ class Survey:
         starts = starts[:_MOST_CLIMBS]
         begin = self.density.evaluations
         cost = float(_USUAL_STEPS * step_cost(explored.x.shape[1]))
-        count = int(np.clip(outstanding, 6, 24))
+        count = int(np.clip(max(outstanding, min(16, allowance / cost / 3)), 6, 24))
         while len(starts) and not self.exhausted:
             left = begin + allowance - self.density.evaluations
             if self.peaks and left < cost:
@@ -92,7 +92,7 @@ class Survey:
             self._climb(explored.x[chosen], explored.values[chosen], left)
             count = len(self.heights)
             cost = max((self.density.evaluations - begin) / count, 1)
-            self.exhausted = len(self.hills) <= known and self._confirmations() >= 3
+            self.exhausted = len(self.hills) <= known and self._confirmed(3)
         self.follow_up(explored, None, allowance / 2)
 
     def follow_up(self, pool: Batch, surprise: int | None, allowance: float) -> bool:
@@ -101,7 +101,7 @@ class Survey:
         Returns whether that found a new hill or a much higher peak.
         """
         self.walls = self.walls.unrefuted(pool.x)
-        top = max(self.peaks, key=lambda peak: peak.value)
+        top = self._top
         if self.follow_ups == _MOST_FOLLOW_UPS:
             return False
         known = len(self.hills)
@@ -122,7 +122,7 @@ class Survey:
         weighty = self.weighty()
         hills = sum(hill in weighty for hill in self.hills)
         many = hills > 1 and len(self.heights) < 2 * hills
-        rugged = self._confirmations() <= 1 and len(np.unique(np.round(self.heights))) > 3
+        rugged = not self._confirmed(2) and len(np.unique(np.round(self.heights))) > 2
         if self.exhausted or not (many or rugged):
             return []
         return [
@@ -130,9 +130,13 @@ class Survey:
             "search may have missed one that matters. Allow more evaluations, or narrow the starting ranges."
         ]
 
-    def _confirmations(self) -> int:
-        """How many climbs reached the greatest height."""
-        return int(np.sum(np.array(self.heights) > max(self.heights) - 0.5))
+    @property
+    def _top(self) -> Climber:
+        return max(self.peaks, key=lambda peak: peak.value)
+
+    def _confirmed(self, times: int) -> bool:
+        """Whether so many climbs reached the greatest height. Blocked ones end anywhere, so are excused."""
+        return self._top.blocked or bool(np.sum(np.array(self.heights) > max(self.heights) - 0.5) >= times)
 
     def _climb(
         self, x: np.ndarray, values: np.ndarray, allowance: float, frame: np.ndarray | None = None
@@ -159,10 +163,7 @@ class Survey:
         if earlier := self.peaks[: self.peaks.index(peak)]:
             other = min(earlier, key=lambda other: np.linalg.norm(other.x - peak.x))
             values = yield np.linspace(peak.x, other.x, 5)[1:-1]
-            if (
-                values.min() > min(peak.value, other.value) - 1
-                and abs(peak.value - other.value) < _NEGLIGIBLE
-            ):
+            if values.min() > min(peak.value, other.value) - 1:
                 return
         self.hills.append(peak)
 

@@ -6,23 +6,22 @@ import numpy as np
 
 from .climb import Climber, triangular
 from .fit import MOST_NORMALS
-from .mixture import Mixture
+from .mixture import Chart, Mixture
 from .peaks import Survey, together
 from .points import scrambled_sobol
 from .pool import STRANDS, Pool
 from .proposals import Proposals
-from .walls import Walls
+from .walls import BISECTIONS, REACH, Walls, walls_elsewhere, walls_on_faces
 from .weights import normalize
 
-_REACH = 10.0  # exploring draws stay within this many boxes of the centre
 _MOST_IN_VAIN = 100_000  # evaluations before a density with no mass is given up
 
 
 def _explore(pool: Pool, n: int, walls: Walls, rng: np.random.Generator) -> None:
     """Add `n` draws that are uniform between two walls and Cauchy, a box wide, along the other axes."""
-    p = len(walls.below)
-    low, high = np.where(walls.below, 0, 0.5 - _REACH), np.where(walls.above, 1, 0.5 + _REACH)
-    scale = np.where(walls.below & walls.above, 1e6, 1)
+    p = len(walls.span)
+    low, high = np.clip(walls.edges, 0.5 - REACH, 0.5 + REACH)
+    scale = np.where(np.isfinite(walls.span), 1e6, 1)
     first, last = np.arctan((low - 0.5) / scale), np.arctan((high - 0.5) / scale)
 
     def log_proposal(x: np.ndarray) -> np.ndarray:
@@ -37,8 +36,7 @@ def look_around(pool: Pool, n: int, limit: int, rng: np.random.Generator) -> Wal
     """Explore the box with `n` points, or with more until some have mass, and then beyond its open faces."""
     density = pool.density
     p = len(density.origin)
-    walls = Walls.none(p)
-    box = Walls(~walls.below, ~walls.above)
+    walls, box = Walls.none(p), Walls.box(p)
     _explore(pool, n, box, rng)
     for region in itertools.cycle([box, walls]):
         left = min(limit, _MOST_IN_VAIN) - density.evaluations
@@ -47,9 +45,12 @@ def look_around(pool: Pool, n: int, limit: int, rng: np.random.Generator) -> Wal
         _explore(pool, min(max(n, density.evaluations // 2), left), region, rng)
     density.require_mass()
     if limit - density.evaluations > 20 * p:
-        walls = Walls.probe(density).unrefuted(pool.all.x)
-    if limit - density.evaluations > n >= 4 and not (walls.below & walls.above).all():
+        walls = walls_on_faces(density).unrefuted(pool.all.x)
+    if limit - density.evaluations > n >= 4 and np.isinf(walls.span).any():
         _explore(pool, n // 4, walls, rng)
+    walls = walls.unrefuted(pool.all.x)
+    if limit - density.evaluations > 10 * BISECTIONS * np.isinf(walls.edges).sum():
+        walls = walls_elsewhere(density, walls, pool.all.x)
     return walls
 
 
@@ -76,12 +77,12 @@ def on_peaks(survey: Survey) -> list[Mixture]:
     # Laplace's masses can be far out, so light peaks get more than their due.
     shares = normalize(0.5 * np.array([peak.log_mass() for peak in peaks])) + 0.1 / len(peaks)
     shares /= shares.sum()
-    mixtures = [Mixture(Proposals(centers, factors), shares, Walls.none(centers.shape[1]))]
+    mixtures = [Mixture(Proposals(centers, factors), shares, Chart(Walls.none(centers.shape[1])))]
     room = np.minimum(centers - walls.low, walls.high - centers)
     near = shares @ (room < 2 * np.linalg.norm(factors, axis=2)) > 0.3
     if near.any():
         centers, factors = map(
             np.array, zip(*(_unfolded(peak, walls.only(near)) for peak in peaks), strict=True)
         )
-        mixtures.append(Mixture(Proposals(centers, factors), shares, walls.only(near)))
+        mixtures.append(Mixture(Proposals(centers, factors), shares, Chart(walls.only(near))))
     return mixtures

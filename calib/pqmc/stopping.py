@@ -9,17 +9,22 @@ from .pool import Batch
 from .weights import log_sum
 
 GOAL_ESS = 3000
+_AWKWARD_ESS = 600  # the least to trust where the proposals had trouble
 _GOAL_ERROR = 0.01  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """A batch of `size` draws, and the pool of all draws before and after it was added."""
+    """A batch of `size` draws, and the pool of all draws before and after it was added.
+
+    `curved` says that the proposal had bends to straighten.
+    """
 
     batch: Batch
     size: int
     before: Batch
     after: Batch
+    curved: bool
 
     @property
     def efficiency(self) -> float:
@@ -53,7 +58,7 @@ class Round:
         batch = self.batch
         if not (self.steady and batch.ess > GOAL_ESS and np.all(batch.mcse <= _GOAL_ERROR * batch.sd)):
             return False
-        return batch.tail_ess(0.004) > 12 and not weight_problems(batch.weights) and not self.problems(False)
+        return batch.tail_ess(0.01) > 20 and not weight_problems(batch.weights) and not self.problems(False)
 
     def problems(self, open_ended: bool) -> list[str]:
         """Reasons to distrust the batch as a result, beyond what its weights show."""
@@ -67,8 +72,14 @@ class Round:
         missing = log_sum(self.before.log_weights) - log_sum(batch.log_weights)
         if self.before.ess > LEAST_ESS and missing > 0.02 + 4 / np.sqrt(min(self.before.ess, batch.ess)):
             return [f"The final draws miss part of the mass that earlier draws found. {advice}"]
+        if batch.ess < _AWKWARD_ESS and (self.curved or self.efficiency < 0.3):
+            return [
+                f"The distribution is too far from normal for an effective {batch.ess:.0f} draws to be "
+                f"trusted. {advice}"
+            ]
         tail = max(0.02, 20 / batch.ess)
-        if self.drifted(0.03) or batch.tail_ess(tail) < min(0.25 * tail * batch.ess, 25):
+        thin = batch.tail_ess(tail) < min(0.15 * tail * batch.ess, 15)
+        if self.drifted(0.015) or thin:
             return [
                 "The sampler was still finding mass in the tails when it stopped, so intervals may be too "
                 f"narrow and the standard errors too small. {advice}"
