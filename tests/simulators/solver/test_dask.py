@@ -93,7 +93,8 @@ def test_an_address_that_is_none_is_explained(bench):
 def queue(bench, monkeypatch):
     """Stand-ins for the queues' commands, which start a job script here and now."""
     pytest.importorskip("dask_jobqueue")
-    submit = f'cp "$1" "{bench.folder}/job.sh"; bash "{bench.folder}/job.sh" >>"{bench.folder}/job.log" 2>&1 & echo $!'
+    job = bench.folder / "job"
+    submit = f'cp "$1" "{job}.sh"; bash "{job}.sh" >>"{job}.log" 2>&1 & echo $!'
     (bench.folder / "bin").mkdir()
     for name, body in {"sbatch": submit, "qsub": submit, "scancel": "kill $1", "qdel": "kill $1"}.items():
         (bench.folder / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")
