@@ -9,6 +9,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from calib.checks.verdict import Evidence
+from calib.design.campaign import Campaign
 from calib.design.driver import run_campaign
 from calib.design.link import connect
 from calib.errors import CalibrationWarning, InputError
@@ -31,13 +32,15 @@ def calibrate(
     *,
     out: str | Path | None = None,
     seed: int | None = None,
+    retry_failed: bool = False,
     progress: bool | None = None,
 ) -> Result:
     """Calibrate a study, given as a `Study` or as the path of its file.
 
     With `out`, the result is saved in that folder, and so is each solver run as it ends; the same call again
-    reuses them. `seed` overrides the study's. `progress` shows progress on standard error; by default it does
-    so on a terminal, or when a solver is run. A check that does not pass gives a `CalibrationWarning`.
+    reuses them, and with `retry_failed` runs again those that failed. `seed` overrides the study's.
+    `progress` shows progress on standard error; by default it does so on a terminal, or when a solver is run.
+    A check that does not pass gives a `CalibrationWarning`.
     """
     study = study if isinstance(study, Study) else Study.from_file(study)
     seed = study.sampler.seed if seed is None else seed
@@ -51,10 +54,15 @@ def calibrate(
         shown = stack.enter_context(Progress(progress))
         shown.begin("Reading the tables")
         problem = prepare(study, shown)
-        # The matrices are small, so more threads only spin; and with one, sums do not depend on the machine's cores.
-        if study.simulator.kind != "function":
-            stack.enter_context(threadpool_limits(1))
-        result = Result(_findings(problem, seed, shown, stack, out))
+        campaign = None
+        if study.simulator.budget:
+            link = connect(problem)
+            store = stack.enter_context(RunStore(_store_folder(problem, out, stack, shown)))
+            if retry_failed:
+                store.forget_failed(link.solver.fingerprint)
+            campaign = run_campaign(link, store, seed, shown)
+        with threadpool_limits(1):  # threads only spin on matrices this small
+            result = Result(_findings(problem, campaign, seed, shown))
         if out is not None:
             shown.begin("Writing the report")
             result.save(out)
@@ -64,17 +72,10 @@ def calibrate(
     return result
 
 
-def _findings(
-    problem: Problem, seed: int, progress: Progress, stack: ExitStack, out: str | Path | None
-) -> Findings:
-    runs, training, settled, history = problem.runs, None, None, []
-    if problem.study.simulator.budget:
-        link = connect(problem)
-        store = stack.enter_context(RunStore(_store_folder(problem, out, stack, progress)))
-        campaign = run_campaign(link, store, seed, progress)
-        assert campaign.latest is not None
-        runs, training, settled = campaign.latest.screened, campaign.latest.training, campaign.latest.settled
-        history = campaign.history
+def _findings(problem: Problem, campaign: Campaign | None, seed: int, progress: Progress) -> Findings:
+    runs, training, settled = problem.runs, None, None
+    if campaign and (stage := campaign.latest):
+        runs, training, settled = stage.screened, stage.training, stage.settled
     elif runs is not None:
         training = problem.train(runs, progress)
     simulator = training.emulator if training else problem.function
@@ -92,6 +93,7 @@ def _findings(
 
     progress.begin("Checking the answer")
     predictor, predictions = predict_measured(fit, seed)
+    history = campaign.history if campaign else []
     summary = build_summary(
         problem, Evidence(fit, runs, training, settled), predictor, predictions, seed, history
     )

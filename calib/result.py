@@ -56,7 +56,8 @@ class Result:
             inputs = {name: inputs[name] for name in inputs if name in predictor.data.input_names}
         if not isinstance(inputs, Mapping | None):
             raise InputError(
-                f"Give the inputs by name: predict({', '.join(f'{n}=…' for n in predictor.data.input_names)})."
+                "Give the inputs by name: "
+                f"predict({', '.join(f'{n}=…' for n in predictor.data.input_names)})."
             )
         given = {**(inputs or {}), **named}
         points = self._points(given) if given or inputs is not None else predictor.data.inputs
@@ -87,7 +88,8 @@ class Result:
             raise InputError("The inputs must be finite numbers, and at least one of each.")
         if adjustment and points[:, adjustment.input].min() < 0:
             raise InputError(
-                f"The adjustment is not defined for negative values of '{data.input_names[adjustment.input]}'."
+                "The adjustment is not defined for negative values of "
+                f"'{data.input_names[adjustment.input]}'."
             )
         return points
 
@@ -107,7 +109,7 @@ class Result:
         return use.to_arviz(self._findings)
 
     def plot_prediction(self, ax: "Axes | None" = None, *, output: str | None = None) -> "Axes":
-        """Draw the calibrated model and its bands over the measurements of `output` (by default the first)."""
+        """Draw the calibrated model and its bands over the measurements of `output` (default: the first)."""
         from calib.report.plots.prediction import draw_prediction
 
         names = self._findings.predictor.data.output_names
@@ -121,7 +123,7 @@ class Result:
         return ax
 
     def save(self, folder: str | Path) -> None:
-        """Write the summary, the tables, the plots and report.html. If that fails, an earlier result stays."""
+        """Write the summary, tables, plots and report.html. If that fails, an earlier result stays."""
         files.write_result(self._findings, Path(folder))
 
     def __repr__(self) -> str:

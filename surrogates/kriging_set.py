@@ -26,8 +26,8 @@ class KrigingSet:
     ) -> "KrigingSet":
         """Predictors of the principal-component `scores` of `outputs`.
 
-        All share the hyperparameters that suit the outputs themselves. That is steady on few rows, and amounts
-        to kriging each output, with no loss. Given rows enough, a component that accounts for much of the
+        All share the hyperparameters that suit the outputs themselves. That is steady on few rows, and
+        amounts to kriging each output. Given rows enough, a component that accounts for much of the
         remaining error gets its own, if those predict it clearly better.
         """
         shared = search(X, outputs)

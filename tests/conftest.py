@@ -15,7 +15,7 @@ def reference_data():
 
 @pytest.fixture
 def command(capsys):
-    """Run the `calib` command in this process, and return its exit status, standard output and standard error."""
+    """Run the `calib` command in this process, and return its exit status, output and errors."""
     from calib.cli import main
 
     def run(*words):

@@ -1,4 +1,4 @@
-"""Whole calibrations against posteriors that are known in closed form, and against changes that must not matter."""
+"""Whole calibrations against closed-form posteriors, and under changes that must not matter."""
 
 import numpy as np
 import pandas as pd

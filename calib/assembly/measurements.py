@@ -68,8 +68,8 @@ def _read(experiment: Experiment, ledger: Ledger, place: str) -> Columns:
             )
         if column.isna().any():
             ledger.note(
-                f"{table.label}: {column.isna().sum():,} missing value(s) of '{name}' were left out, the first "
-                f"on line {column.index[column.isna()][0]}."
+                f"{table.label}: {column.isna().sum():,} missing value(s) of '{name}' were left out, the "
+                f"first on line {column.index[column.isna()][0]}."
             )
     units = table.units | {
         name: unit for name, unit in experiment.units.items() if name in experiment.conditions
@@ -82,9 +82,9 @@ def _require_not_negative(table: Columns, name: str) -> None:
     negative = table.frame[name][table.frame[name] < 0]
     if len(negative):
         raise InputError(
-            f"{table.label}, line {negative.index[0]}: '{name}' is {negative.iloc[0]:g}, but the adjustment "
-            f"γ₁·{name}^γ₂ is not defined for negative values. Leave them out with window = {{ {name} = [0, inf] "
-            f"}}, or turn the sign with scale = {{ {name} = -1 }}."
+            f"{table.label}, line {negative.index[0]}: '{name}' is {negative.iloc[0]:g}, but the "
+            f"adjustment γ₁·{name}^γ₂ is not defined for negative values. Leave them out with window = "
+            f"{{ {name} = [0, inf] }}, or turn the sign with scale = {{ {name} = -1 }}."
         )
 
 

@@ -93,8 +93,8 @@ def check_names(keys: TableKeys, known: Collection[str], label: str) -> None:
         for name in names:
             if name not in known:
                 raise InputError(
-                    f"{label}.{key}: '{name}' is not one of the study's names for this table. The study's name "
-                    f"goes on the left of the equals sign. {suggest(name, known)}"
+                    f"{label}.{key}: '{name}' is not one of the study's names for this table. The study's "
+                    f"name goes on the left of the equals sign. {suggest(name, known)}"
                 )
 
 
@@ -115,8 +115,8 @@ def windowed(table: Columns, window: dict[str, tuple[float, float]]) -> Columns:
         return table
     if not keep.any():
         spans = "; ".join(
-            f"'{name}' runs from {table.frame[name].min():g} to {table.frame[name].max():g}, and its window is "
-            f"[{low:g}, {high:g}]"
+            f"'{name}' runs from {table.frame[name].min():g} to {table.frame[name].max():g}, and its "
+            f"window is [{low:g}, {high:g}]"
             for name, (low, high) in window.items()
             if name in table.frame
         )

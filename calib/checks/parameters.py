@@ -19,14 +19,16 @@ def prior_edge(evidence: Evidence) -> Verdict:
             informed = fit.sd[i] < 0.5 * fit.prior_sd[i]
             if shares[side] > (0.05 if informed else 0.12) and shares[side] > 3 * shares[1 - side]:
                 message = (
-                    f"{name} is pressed against its {key} limit of {prior.value(limit):.4g}, which cuts its interval "
-                    "short and may bias the others. Widen the range if that is physical; if not, the model is missing something."
+                    f"{name} is pressed against its {key} limit of {prior.value(limit):.4g}, which cuts "
+                    "its interval short and may bias the others. Widen the range if that is physical; if "
+                    "not, the model is missing something."
                 )
                 found.append(graded(shares[side] > 0.17, message))
             elif limit != edge and (outside := weights[sign * (z - edge) > 0].sum()) > 0.6:
                 message = (
-                    f"{name} lies {'below' if sign < 0 else 'above'} the range that you expected ({outside:.0%} of it is "
-                    f"beyond {prior.value(edge):.4g}), so its prior pulls against the data. Check its unit, or widen the prior."
+                    f"{name} lies {'below' if sign < 0 else 'above'} the range that you expected "
+                    f"({outside:.0%} of it is beyond {prior.value(edge):.4g}), so its prior pulls against "
+                    "the data. Check its unit, or widen the prior."
                 )
                 found.append(graded(False, message))
     return worst(found, "No parameter is held back by the limits that you gave it.")
@@ -48,8 +50,8 @@ def identifiability(evidence: Evidence) -> Verdict:
         found.append(
             graded(
                 False,
-                f"The data say little about {listing(names[uninformed])}: the interval is mostly the range that you "
-                "gave. Fix it at a known value, or add a test that is sensitive to it.",
+                f"The data say little about {listing(names[uninformed])}: the interval is mostly the range "
+                "that you gave. Fix it at a known value, or add a test that is sensitive to it.",
             )
         )
     if together.any() and kept[involved].max() > 0.1:
@@ -57,16 +59,18 @@ def identifiability(evidence: Evidence) -> Verdict:
         found.append(
             graded(
                 False,
-                f"The data determine {listing(group)} only in combination: a change in one is offset by the rest, so "
-                "do not quote or use them apart. Fix one of them, or add a test at other conditions.",
+                f"The data determine {listing(group)} only in combination: a change in one is offset by "
+                "the rest, so do not quote or use them apart. Fix one of them, or add a test at other "
+                "conditions.",
             )
         )
     if not found and (split := _split(fit)).any():
         found.append(
             graded(
                 False,
-                f"Separate values of {listing(names[split])} fit about equally well, and the mean falls between them. "
-                "Look at the pair plot, then narrow the range to the solution that is physical.",
+                f"Separate values of {listing(names[split])} fit about equally well, and the mean falls "
+                "between them. Look at the pair plot, then narrow the range to the solution that is "
+                "physical.",
             )
         )
     return worst(found, f"The data inform every parameter.{_strongest_link(fit)}")
@@ -87,4 +91,7 @@ def _strongest_link(fit: Fit) -> str:
     i, j = np.unravel_index(np.abs(correlation).argmax(), correlation.shape)
     if abs(correlation[i, j]) < 0.9:
         return ""
-    return f" {fit.names[i]} and {fit.names[j]} move together (correlation {correlation[i, j]:.3f}), so use them as a set."
+    return (
+        f" {fit.names[i]} and {fit.names[j]} move together (correlation {correlation[i, j]:.3f}), so use "
+        "them as a set."
+    )

@@ -24,7 +24,7 @@ def residual_correlation(evidence: Evidence) -> Verdict:
         settings, labels = distinct_rows(
             np.column_stack([output, data.condition_labels()[rows], data.inputs[rows]])
         )
-        # Repeats of a setting count as one point. Sorted by output, curve and input, the settings run along the curves.
+        # Repeats of a setting count as one point. Sorted, the settings run along each curve in turn.
         means = np.bincount(labels, residuals) / np.sqrt(np.bincount(labels))
         first, second = _neighbours(settings, data.axis is not None)
         if len(first) >= 7 and np.any(means):
@@ -79,8 +79,8 @@ def _correlated(group: Group, rho: float, points: int) -> Verdict:
     if group.structure is not None:
         return graded(
             False,
-            f"{start}, more smoothly than the correlated noise model describes, so the intervals are approximate. "
-            "Look at the residual plot for physics that the model lacks.",
+            f"{start}, more smoothly than the correlated noise model describes, so the intervals are "
+            "approximate. Look at the residual plot for physics that the model lacks.",
         )
     factor = np.sqrt(min((1 + rho) / max(1 - rho, 1e-9), points))
     return graded(rho > 0.5, f"{start}, so the intervals may be up to {factor:.1f} times too narrow. {_MEND}")
@@ -98,7 +98,8 @@ def _misfit(
         mend = f" {_MEND[:-1]}, or check the sd." if len(means) > 3 else " Check the sd, and the model."
         return graded(
             ratio > 3,
-            f"The model misses '{group.name}' by {ratio:.1f} times the sd that you gave, so the intervals are too narrow.{mend}",
+            f"The model misses '{group.name}' by {ratio:.1f} times the sd that you gave, so the intervals "
+            f"are too narrow.{mend}",
         )
     within, settings = n - len(means), len(means) - free
     if within and settings >= 1 and total - between > 1e-9 * total:
@@ -106,7 +107,7 @@ def _misfit(
         if ratio > 1.5 and fdtrc(settings, within, ratio) < level:
             return graded(
                 ratio > 9,
-                f"Repeats of '{group.name}' miss the model together, {np.sqrt(ratio):.1f} times further than their scatter "
-                f"explains, so the intervals are too narrow. {_MEND}",
+                f"Repeats of '{group.name}' miss the model together, {np.sqrt(ratio):.1f} times further "
+                f"than their scatter explains, so the intervals are too narrow. {_MEND}",
             )
     return None

@@ -24,7 +24,10 @@ def surrogate_accuracy(evidence: Evidence) -> Verdict:
         return Verdict("pass", _DIRECT)
     errors, outputs = left_out_error(training), fit.posterior.data.output_names
     shift, name = fit.surrogate_shift.max(), fit.names[fit.surrogate_shift.argmax()]
-    accuracy = f"The surrogate predicts left-out runs to {errors.max():.1%} of the spread of '{outputs[errors.argmax()]}'"
+    accuracy = (
+        f"The surrogate predicts left-out runs to {errors.max():.1%} of the spread of "
+        f"'{outputs[errors.argmax()]}'"
+    )
     more = (
         "Add runs near the answer (`calib export --sets` lists some)"
         if evidence.settled is None
@@ -63,12 +66,16 @@ def extrapolation(evidence: Evidence) -> Verdict:
                 if name in fit.names
                 else f"The fixed value of {name}"
             )
-            message = f"{share} lies outside the runs ({low:.4g} to {high:.4g}), where the surrogate is a guess. Add runs there, or narrow its range."
+            message = (
+                f"{share} lies outside the runs ({low:.4g} to {high:.4g}), where the surrogate is a guess. "
+                "Add runs there, or narrow its range."
+            )
             found.append(graded(outside > 0.5, message))
     for i, (rows, low, high) in forward.beyond(fit.mean_theta, data.inputs).items():
         message = (
-            f"{rows} of {len(data.inputs)} measurements lie beyond the runs' range of {data.input_names[i]} ({low:.4g} to "
-            f"{high:.4g}), where the surrogate holds its last value. Extend the runs, or leave those out with a window."
+            f"{rows} of {len(data.inputs)} measurements lie beyond the runs' range of "
+            f"{data.input_names[i]} ({low:.4g} to {high:.4g}), where the surrogate holds its last value. "
+            "Extend the runs, or leave those out with a window."
         )
         found.append(graded(rows > 0.3 * len(data.inputs), message))
     return worst(found, "The answer and the measurements lie within the range of the runs.")
@@ -95,7 +102,10 @@ def failed_runs(evidence: Evidence) -> Verdict:
         if among
         else "summary.json lists them all."
     )
-    message = f"{len(runs.failed)} of {len(everything)} runs were left out{where}; the first is {first.label}: {str(first.error).rstrip('.')}. {advice}"
+    message = (
+        f"{len(runs.failed)} of {len(everything)} runs were left out{where}; the first is {first.label}: "
+        f"{str(first.error).rstrip('.')}. {advice}"
+    )
     return graded(among or failed.mean() > 0.5, message)
 
 

@@ -34,13 +34,16 @@ def run(
     out: OutFolder,
     seed: Seed = None,
     strict: Annotated[bool, Option("--strict", help="Exit with status 3 if a check fails.")] = False,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="Make the solver's failed runs again.")
+    ] = False,
 ) -> None:
     """Calibrate a study and write its report. The same command again resumes a solver's runs."""
     from calib.calibration import calibrate
     from calib.report import text
 
     try:
-        summary = calibrate(study, out=out, seed=seed, progress=True).summary()
+        summary = calibrate(study, out=out, seed=seed, retry_failed=retry_failed, progress=True).summary()
     except KeyboardInterrupt:
         _tell("Interrupted. Finished solver runs are kept; the same command goes on from here.")
         raise typer.Exit(130) from None

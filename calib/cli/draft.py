@@ -44,7 +44,7 @@ def write_draft(
     inputs, outputs = _roles(
         measured, simulated, [_find(measured, c) for c in inputs], [_find(measured, c) for c in outputs]
     )
-    names = _identifiers([*inputs, *outputs])
+    names, mark = _identifiers([*inputs, *outputs]), "CHECK: " if guessed else ""
     lines = [
         "# A draft. Paths are relative to this file.",
         "",
@@ -53,14 +53,15 @@ def write_draft(
     ]
     lines += ["# Its columns:", *(f"#   {_described(measured, column)}" for column in measured.columns[:40])]
     lines += [
-        f"inputs = {_toml([names[c] for c in inputs])}  # {'CHECK: ' * guessed}what was controlled",
-        f"outputs = {_toml([names[c] for c in outputs])}  # {'CHECK: ' * guessed}what was measured",
+        f"inputs = {_toml([names[c] for c in inputs])}  # {mark}what was controlled",
+        f"outputs = {_toml([names[c] for c in outputs])}  # {mark}what was measured",
         *_columns({name: column for column, name in names.items()}),
     ]
     if inputs:
         column = measured[inputs[0]]
         lines.append(
-            f"# window = {{ {names[inputs[0]]} = [{column.min():g}, {column.max():g}] }}  # keep only these rows"
+            f"# window = {{ {names[inputs[0]]} = [{column.min():g}, {column.max():g}] }}  # keep only "
+            "these rows"
         )
     files = {}
     if runs and simulated is not None:
@@ -68,26 +69,8 @@ def write_draft(
     elif template:
         lines += _from_template(template, out)
     else:
-        lines += [
-            "",
-            "[simulator]",
-            'function = "model.py:model"',
-            "",
-            "[parameters]  # CHECK: yours, each with a range that surely holds it",
-        ]
-        size = 10 * measured[outputs].abs().max().max()
-        slope = size / (measured[inputs[0]].max() - measured[inputs[0]].min() or 1) if inputs else None
-        lines += [
-            f"{name} = {{ low = {-limit:.1e}, high = {limit:.1e} }}"
-            for name, limit in (("offset", size), ("slope", slope))
-            if limit
-        ]
-        line = f"offset + slope * {names[inputs[0]]}" if inputs else "offset"
-        result = (
-            line if len(outputs) == 1 else "{" + ", ".join(f'"{names[c]}": {line}' for c in outputs) + "}"
-        )
-        arguments = ", ".join([*(names[c] for c in inputs), "offset", *["slope"] * bool(inputs)])
-        files[out.with_name("model.py")] = _MODEL.format(arguments=arguments, result=result)
+        more, files[out.with_name("model.py")] = _from_nothing(measured, inputs, outputs, names)
+        lines += more
     files = {out: "\n".join(lines) + "\n" + _CLOSING, **files}
     if taken := [path for path in files if path.exists()]:
         raise InputError(
@@ -161,7 +144,8 @@ def _path(path: Path, study: Path) -> str:
 
 
 def _described(table: pd.DataFrame, column: str) -> str:
-    return f"{_toml(column)}: {table[column].min():g} to {table[column].max():g} {table.attrs.get('units', {}).get(column, '')}".rstrip()
+    unit = table.attrs.get("units", {}).get(column, "")
+    return f"{_toml(column)}: {table[column].min():g} to {table[column].max():g} {unit}".rstrip()
 
 
 def _columns(mapping: dict[str, str], remark: str = "the study's name = the file's") -> list[str]:
@@ -175,7 +159,8 @@ def _from_runs(simulated: pd.DataFrame, names: dict[str, str]) -> list[str]:
     lacking = [name for name, column in paired.items() if column is None]
     if len(lacking) >= len(spare):
         raise InputError(
-            "The runs need a column for each parameter, input and output, and have too few. Name the measured ones with --input and --output."
+            "The runs need a column for each parameter, input and output, and have too few. Name the "
+            "measured ones with --input and --output."
         )
     mapping = {name: column for name, column in paired.items() if column} | {
         name: spare.pop() for name in reversed(lacking)
@@ -194,10 +179,10 @@ def _from_runs(simulated: pd.DataFrame, names: dict[str, str]) -> list[str]:
         "[parameters]  # CHECK: the runs' other columns, over their ranges. Delete any that is no parameter.",
     ]
     for name, column in parameters.items():
-        unit = simulated.attrs.get("units", {}).get(column)
-        lines.append(
-            f"{name} = {{ low = {simulated[column].min():.6g}, high = {simulated[column].max():.6g}{f', unit = {_toml(unit)}' if unit else ''} }}"
-        )
+        keys = f"low = {simulated[column].min():.6g}, high = {simulated[column].max():.6g}"
+        if unit := simulated.attrs.get("units", {}).get(column):
+            keys += f", unit = {_toml(unit)}"
+        lines.append(f"{name} = {{ {keys} }}")
     return lines
 
 
@@ -220,3 +205,19 @@ def _from_template(template: Path, out: Path) -> list[str]:
         "[parameters]  # CHECK: give each a range that surely holds it",
         *(f"{name} = {{ low = 0, high = 0 }}" for name in names),
     ]
+
+
+def _from_nothing(
+    measured: pd.DataFrame, inputs: list[str], outputs: list[str], names: dict[str, str]
+) -> tuple[list[str], str]:
+    """The study's lines for a function, and that function: a straight line to be replaced."""
+    limits = {"offset": 10 * measured[outputs].abs().max().max()}
+    line = "offset"
+    if inputs:
+        limits["slope"] = limits["offset"] / (measured[inputs[0]].max() - measured[inputs[0]].min() or 1)
+        line += f" + slope * {names[inputs[0]]}"
+    lines = ["", "[simulator]", 'function = "model.py:model"', ""]
+    lines += ["[parameters]  # CHECK: yours, each with a range that surely holds it"]
+    lines += [f"{name} = {{ low = {-limit:.1e}, high = {limit:.1e} }}" for name, limit in limits.items()]
+    result = line if len(outputs) == 1 else "{" + ", ".join(f'"{names[c]}": {line}' for c in outputs) + "}"
+    return lines, _MODEL.format(arguments=", ".join([*(names[c] for c in inputs), *limits]), result=result)

@@ -36,7 +36,8 @@ def predictions(
         for name, column in table.frame.items():
             if not np.isfinite(column).all():
                 raise InputError(
-                    f"{file}, line {column.index[~np.isfinite(column)][0]}: '{name}' has no value. Fill it in."
+                    f"{file}, line {column.index[~np.isfinite(column)][0]}: '{name}' has no value. Fill it "
+                    "in."
                 )
             unit = summary["units"].get(name)
             given[name] = (

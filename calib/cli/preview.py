@@ -32,16 +32,17 @@ def preview(path: Path, trial: bool) -> Iterator[str]:
     else:
         yield from _function(problem)
     noise, sampler = problem.noise, problem.study.sampler
-    yield f"Noise: {noise.model}{', relative' * noise.relative}{', with the error of the surrogate' * noise.carried}"
-    yield f"Sampler: {sampler.method}, seed {sampler.seed}" + (
-        f", at most {sampler.budget:,} evaluations" if sampler.budget else ""
-    )
+    extras = {"relative": noise.relative, "with the surrogate's error": noise.carried}
+    yield "Noise: " + ", ".join([noise.model, *(words for words, chosen in extras.items() if chosen)])
+    limit = f", at most {sampler.budget:,} evaluations" if sampler.budget else ""
+    yield f"Sampler: {sampler.method}, seed {sampler.seed}{limit}"
     yield from (f"Note: {note}" for note in problem.ledger.notes)
     yield "The study is valid."
 
 
 def _span(problem: Problem, name: str, values: np.ndarray) -> str:
-    return f"{name} from {np.nanmin(values):.5g} to {np.nanmax(values):.5g} {problem.ledger.units.get(name, '')}".rstrip()
+    unit = problem.ledger.units.get(name, "")
+    return f"{name} from {np.nanmin(values):.5g} to {np.nanmax(values):.5g} {unit}".rstrip()
 
 
 def _measurements(problem: Problem) -> Iterator[str]:
@@ -50,24 +51,31 @@ def _measurements(problem: Problem) -> Iterator[str]:
     for name, values in zip(data.input_names, data.inputs.T, strict=True):
         yield f"  input {_span(problem, name, values)}"
     for name, values, sd in zip(data.output_names, data.values.T, data.sd.T, strict=True):
-        yield f"  output {_span(problem, name, values)}{', sd given' * bool(np.isfinite(sd).any())}"
+        yield f"  output {_span(problem, name, values)}" + (", sd given" if np.isfinite(sd).any() else "")
 
 
 def _parameters(problem: Problem) -> Iterator[str]:
     yield f"Parameters: {len(problem.priors)} to calibrate"
     for name, prior in problem.priors.items():
-        yield f"  {_span(problem, name, prior.value(prior.box))}{' or beyond' * bool((prior.support != prior.box).any())}"
+        soft = " or beyond" if (prior.support != prior.box).any() else ""
+        yield f"  {_span(problem, name, prior.value(prior.box))}{soft}"
     if problem.fixed:
         yield f"  fixed: {describe(problem.fixed)}"
     if problem.adjustment:
-        yield f"Adjustment: on {problem.data.input_names[problem.adjustment.input]}, with scale {problem.adjustment.scale:.10g}"
+        yield (
+            f"Adjustment: on {problem.data.input_names[problem.adjustment.input]}, with scale "
+            f"{problem.adjustment.scale:.10g}"
+        )
 
 
 def _run_table(problem: Problem) -> Iterator[str]:
     runs, outputs = problem.runs, problem.data.output_names
     assert runs is not None
     table = problem.arrange(runs)
-    yield f"Simulator: a surrogate of {len(runs.kept):,} runs ({sum(len(run.inputs) for run in runs.kept):,} rows)"
+    yield (
+        f"Simulator: a surrogate of {len(runs.kept):,} runs ({sum(len(run.inputs) for run in runs.kept):,} "
+        "rows)"
+    )
     for name, values in zip(problem.parameters, table.features.T, strict=False):
         yield f"  {_span(problem, name, values)}"
     yield from (f"  left out: {run.label}: {run.error}" for run in runs.failed[:10])
@@ -83,12 +91,8 @@ def _run_table(problem: Problem) -> Iterator[str]:
 
 
 def _function(problem: Problem) -> Iterator[str]:
-    assert problem.function is not None
-    posterior = problem.posterior(problem.function)
-    middle = posterior.theta(posterior.box.mean(axis=1)[None])
     start = time.perf_counter()
-    with np.errstate(all="ignore"):
-        predicted = posterior.model.predict(middle)[0]
+    predicted = problem.try_function()
     seconds = time.perf_counter() - start
     yield f"Simulator: the function, called directly some ten thousand times. One call took {seconds:.2g} s."
     if seconds > 0.05:
@@ -104,7 +108,10 @@ def _solver(link: Link, trial: bool) -> Iterator[str]:
         keys.kind, "run by hand, through `calib batch`"
     )
     yield f"Simulator: {how}"
-    yield f"  {campaign.first_batch} runs first, then batches of {campaign.batch} until the answer settles; {campaign.budget} at most"
+    yield (
+        f"  {campaign.first_batch} runs first, then batches of {campaign.batch} until the answer settles; "
+        f"{campaign.budget} at most"
+    )
     if len(link.conditions) > 1:
         yield f"  the runs take turns among {len(link.conditions)} settings of {', '.join(link.held)}"
     if keys.kind == "by hand":

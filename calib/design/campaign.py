@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from calib.design.link import Link
 from calib.design.placement import sharpen, spread_out
@@ -67,17 +68,21 @@ class Campaign:
 
     def next_batch(self, records: list[Record]) -> list[dict[str, float]]:
         """The runs to make after these; none if the answer has settled or the budget is spent."""
-        n = len(records)
+        n, box = len(records), self.link.box
         if n >= self.first_batch:
             self.catch_up(records)
-        if n >= self.budget or (self.latest and self.latest.runs == n and self.latest.settled):
+        done = self.link.coordinates(np.array([r.values for r in records]).reshape(n, len(box)))
+        # After a prior has been widened or moved, the new ground is explored before anything is sharpened.
+        covered = n > 0 and np.all(np.ptp(np.clip(done, *box.T), axis=0) > 0.5 * np.ptp(box, axis=1))
+        stage = self.latest if covered and self.latest and self.latest.runs == n else None
+        if n >= self.budget or (stage and stage.settled):
             return []
-        done = self.link.coordinates(np.array([r.values for r in records]).reshape(n, len(self.link.box)))
         left_out = {run.values.tobytes() for run in screen(records, self.link.problem.data).failed}
         failed = np.array([record.values.tobytes() in left_out for record in records], dtype=bool)
         count = self.first_batch - n if n < self.first_batch else min(self.batch, self.budget - n)
-        if self.latest and self.latest.runs == n:
-            points = sharpen(count, self.latest.fit, done, failed, self.seed + n, self._evaluations)
+        if stage:
+            with threadpool_limits(1):
+                points = sharpen(count, stage.fit, done, failed, self.seed + n, self._evaluations)
         else:
             points = spread_out(count, self.link.box, done, failed, self.seed)
         return [self.link.request(z, n + i) for i, z in enumerate(points)]
@@ -87,7 +92,8 @@ class Campaign:
         while self._looked_at < len(records):
             step = self._looked_at + self.batch if self._looked_at else self.first_batch
             self._looked_at = min(step, len(records))
-            self._look_at(records[: self._looked_at])
+            with threadpool_limits(1):
+                self._look_at(records[: self._looked_at])
 
     @property
     def _evaluations(self) -> int:

@@ -24,7 +24,7 @@ def still_wanted(link: Link, store: RunStore, ended: int) -> list[tuple[int, dic
 
 
 def run_campaign(link: Link, store: RunStore, seed: int, progress: Progress) -> Campaign:
-    """Run batches until the answer settles or the budget is spent. A study run by hand uses what is stored."""
+    """Run batches until the answer settles or the budget is spent. Runs by hand are only read."""
     campaign, keys = Campaign(link, seed, progress), link.problem.study.simulator
     if keys.kind == "by hand":
         records = stored_records(link, store)

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from calib.design.campaign import Campaign
 from calib.design.driver import still_wanted, stored_records
@@ -26,12 +25,12 @@ def exchange(
     """Take in whatever has come back, write out the runs that are wanted next, and say what was done."""
     if study.simulator.kind not in ("command", "by hand"):
         raise InputError(
-            f"simulator: `calib batch` is for a solver that you run yourself. Replace {study.simulator.kind} with a "
-            "budget, as in budget = 40, or use `calib run`."
+            "simulator: `calib batch` is for a solver that you run yourself. Replace "
+            f"{study.simulator.kind} with a budget, as in budget = 40, or use `calib run`."
         )
     link = connect(prepare(study, progress))
     assert isinstance(link.solver, CommandSolver)
-    with RunStore(out) as store, threadpool_limits(1):
+    with RunStore(out) as store:
         lines = _take_in(link, link.solver, store, results, failed)
         campaign = Campaign(link, study.sampler.seed if seed is None else seed, progress)
         return lines + _write_next(campaign, link.solver, store)
@@ -87,7 +86,8 @@ def _write_next(campaign: Campaign, solver: CommandSolver, store: RunStore) -> l
                 folder.mkdir(parents=True)
                 solver.write_inputs(values, folder)
         lines.append(
-            f"Each has a folder under {store.folder / 'batch'}. Leave its output there, and give this command again."
+            f"Each has a folder under {store.folder / 'batch'}. Leave its output there, and give this "
+            "command again."
         )
     else:
         data = link.problem.data
@@ -140,8 +140,9 @@ def _from_table(
         for name in set(given) & set(rows):
             if not np.allclose(rows[name].dropna(), values[name], rtol=1e-4, atol=0):
                 raise InputError(
-                    f"{place}: '{name}' is {rows[name].iloc[0]:g}, but run {number:g} was to have {values[name]:.8g}. "
-                    f"Make the run with the values in {NEXT_RUNS}, to at least five digits."
+                    f"{place}: '{name}' is {rows[name].iloc[0]:g}, but run {number:g} was to have "
+                    f"{values[name]:.8g}. Make the run with the values in {NEXT_RUNS}, to at least five "
+                    "digits."
                 )
         if number in pending:
             tables[int(number)] = rows[list(own)].reset_index(drop=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from calib.assembly.run_tables import RunReader
+from calib.assembly.run_reader import RunReader
 from calib.assembly.selection import Ledger, check_names
 from calib.emulation.layout import REACH
 from calib.errors import InputError
@@ -22,7 +22,6 @@ from calib.simulators.records import Record
 from calib.simulators.solver import CommandSolver, FunctionSolver, Run
 from calib.study.sources import Simulator
 
-_NEARBY = 0.25  # stored runs still count this far outside the priors' box, as a share of it
 BY_HAND_OUTPUT = "results.csv"
 
 
@@ -79,15 +78,10 @@ class Link:
         )
 
     def applies(self, values: Mapping[str, float], table: pd.DataFrame | None = None) -> bool:
-        """Whether a stored run belongs to the study as it is now."""
+        """Whether a stored run belongs to the study as it is now. One outside the priors still informs."""
         if set(values) != {*self.problem.parameters, *self._fixed, *self.held}:
             return False
         if any(values[name] != value for name, value in self.solver.as_written(self._fixed).items()):
-            return False
-        z = self.coordinates(np.array([[values[name] for name in self.problem.parameters]]))[0]
-        support = np.array([self.problem.priors[name].support for name in self.problem.parameters])
-        margin = _NEARBY * np.ptp(self.box, axis=1)
-        if np.any((z < support[:, 0] - margin) | (z > support[:, 1] + margin)):
             return False
         return table is None or self.points is None or self._at_points(table) is not None
 
@@ -142,8 +136,9 @@ class Link:
         if (sign * x).max() >= needed - REACH * np.ptp(measured):
             return None
         return (
-            f"its output is cut short at {data.input_names[axis]} = {sign * (sign * x).max():.4g}, before the "
-            f"measurements end at {sign * needed:.4g} (if the deck stops there, give the experiment a window)"
+            f"its output is cut short at {data.input_names[axis]} = {sign * (sign * x).max():.4g}, before "
+            f"the measurements end at {sign * needed:.4g} (if the deck stops there, give the experiment a "
+            "window)"
         )
 
 
@@ -181,8 +176,9 @@ def connect(problem: Problem) -> Link:
     least = max(len(problem.parameters) + 2, 2 * len(link.conditions) if len(link.conditions) <= 4 else 0)
     if (keys.budget or 0) < least:
         raise InputError(
-            f"simulator.budget: {keys.budget} run(s) are too few for {len(problem.parameters)} parameter(s). Give at "
-            f"least {least}; about {10 * len(problem.parameters) + 10} usually settle the answer."
+            f"simulator.budget: {keys.budget} run(s) are too few for {len(problem.parameters)} "
+            f"parameter(s). Give at least {least}; about {10 * len(problem.parameters) + 10} usually "
+            "settle the answer."
         )
     return link
 

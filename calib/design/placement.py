@@ -18,7 +18,7 @@ _POOL = 400
 
 
 def near_failure(points: np.ndarray, done: np.ndarray, failed: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """Which `points` lie in a failing region: the nearest run failed, and so did another of the nearest three.
+    """Which `points` lie in a failing region: the nearest run failed, as did one of the next two.
 
     `failed` marks rows of `done`. One failure among successes may well be bad luck, and rules nothing out.
     """

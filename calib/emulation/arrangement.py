@@ -67,9 +67,10 @@ def _sorted(
     """In an order of their own, so that the order of the user's rows has no effect."""
     if len(features) > MOST_ROWS:
         raise InputError(
-            f"The runs hold {len(features):,} different combinations of parameters and inputs that do not form "
-            f"curves, and a surrogate takes at most {MOST_ROWS:,}. If they are curves, name only the input along "
-            "them and the conditions that are constant within each. Otherwise keep fewer with a window."
+            f"The runs hold {len(features):,} different combinations of parameters and inputs that do not "
+            f"form curves, and a surrogate takes at most {MOST_ROWS:,}. If they are curves, name only the "
+            "input along them and the conditions that are constant within each. Otherwise keep fewer with "
+            "a window."
         )
     order = np.lexsort([outputs.sum(axis=(1, 2)), *features.T[::-1]])
     runs = distinct_rows(features[order, :parameters])[1]
@@ -90,7 +91,7 @@ def _points(runs: list[Record], spans: np.ndarray, axis: int | None, *, thin: bo
         features.append(np.column_stack([np.tile(run.values, (len(rows), 1)), run.inputs[rows]]))
         outputs.append(run.outputs[rows, None])
     if (used := sum(map(len, features))) < total:
-        notes = (f"The surrogate is fitted to {used:,} evenly picked points of the {total:,} in the runs.",)  # type: ignore[assignment]
+        notes = ((f"The surrogate is fitted to {used:,} evenly picked points of the {total:,} in the runs."),)  # type: ignore[assignment]
     layout = Layout(np.empty(0, dtype=int), np.empty((1, 0)), np.empty((1, 0)), spans)
     parameters = len(runs[0].values)
     return _sorted(

@@ -168,8 +168,8 @@ def _kriging(
 def _best_between_runs(candidates: list[Kriging], runs: np.ndarray) -> Kriging:
     """The smoothest kernel, unless a rougher one predicts left-out runs better by more than chance.
 
-    The likelihood cannot decide this for a few curves: it rewards following each curve's own wiggles, and says
-    little about the gaps between the runs, which is where the surrogate is used.
+    The likelihood cannot decide this for a few curves: it rewards following each curve's own wiggles, and
+    says little about the gaps between the runs, which is where the surrogate is used.
     """
     n = runs.max() + 1
     losses = [

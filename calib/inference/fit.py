@@ -130,11 +130,11 @@ class Fit:
 
     @cached_property
     def surrogate_shift(self) -> np.ndarray:
-        """How far (p,) the surrogate's error is likely to move each estimate, in sds of an exact simulator."""
+        """How far (p,) the surrogate's error may move each estimate, in sds of an exact simulator."""
         return np.linalg.norm(self._moves, axis=1) / np.sqrt(np.diag(self._spread))
 
     def errors_to_carry(self) -> np.ndarray:
-        """The simulator's error factor (n, o, K) over all the region to which that error may move the answer."""
+        """The simulator's error factor (n, o, K) over the region to which that error may move the answer."""
         shocks = np.random.default_rng(0).standard_normal((self._moves.shape[1], _TYPICAL // 2))
         moves = (self._moves @ np.hstack([shocks, -shocks])).T * self.prior_sd
         box = self.posterior.box[: len(self.names)]

@@ -11,7 +11,7 @@ from calib.assembly.selection import Ledger, check_names, scales
 from calib.emulation.arrangement import Arrangement, arrange
 from calib.emulation.screening import Screened, screen
 from calib.emulation.training import Training, TrainingOptions, train
-from calib.errors import InputError
+from calib.errors import InputError, RunError
 from calib.model.adjustment import Adjustment
 from calib.model.forward import Forward, Simulator
 from calib.model.grouping import build_noise
@@ -47,6 +47,16 @@ class Problem:
         options = replace(self.noise, carried=errors is not None)
         noise = build_noise(self.data, options, self.adjustment, len(self.priors))
         return Posterior(forward, self.priors, self.data, noise, errors)
+
+    def try_function(self) -> np.ndarray:
+        """The function's outputs (n, o) at the middle of the ranges. To fail even there is bad input."""
+        assert self.function is not None
+        posterior = self.posterior(self.function)
+        try:
+            with np.errstate(all="ignore"):
+                return posterior.model.predict(posterior.theta(posterior.box.mean(axis=1)[None]))[0]
+        except RunError as error:
+            raise InputError(str(error)) from error.__cause__
 
     def arrange(self, runs: Screened) -> Arrangement:
         settings = self.study.surrogate
@@ -97,15 +107,16 @@ def prepare(study: Study, progress: Progress) -> Problem:
         _require_usable(runs, parameters, priors, ledger)
     elif study.simulator.function is not None:
         function = _function(study, ledger, data)
-    if function and not study.simulator.budget and study.surrogate.model_fields_set:
-        raise InputError(
-            "surrogate: a function with no budget is called directly. Remove [surrogate], or add simulator.budget."
-        )
-    noise = NoiseOptions(**study.noise.model_dump(), carried=study.surrogate.uncertainty)
+    direct = function is not None and not study.simulator.budget
+    if direct and study.surrogate.model_fields_set:
+        ledger.note("[surrogate] has no effect: a function with no budget is called directly.")
+    noise = NoiseOptions(**study.noise.model_dump(), carried=study.surrogate.uncertainty and not direct)
     adjustment = _adjustment(study, data, runs.kept if runs else [])
     build_noise(data, noise, adjustment, len(priors))  # refuse now what would fail after the solver's runs
     problem = Problem(study, ledger, data, priors, fixed, adjustment, noise, parameters, runs, function)
     problem.training_options()
+    if direct:
+        problem.try_function()
     return problem
 
 
@@ -117,8 +128,8 @@ def _require_usable(
     if len(distinct_rows(values)[0]) < (2 if free else 1):
         reasons = "".join(f"\n  {run.label}: {run.error}" for run in runs.failed[:3])
         raise InputError(
-            f"simulator.runs: the usable runs have {len(distinct_rows(values)[0])} set(s) of parameter values, and "
-            "a surrogate needs at least 2. "
+            f"simulator.runs: the usable runs have {len(distinct_rows(values)[0])} set(s) of parameter "
+            "values, and a surrogate needs at least 2. "
             + (f"{len(runs.failed)} run(s) were left out:{reasons}" if reasons else "Add runs.")
         )
     for name, column in zip(parameters, values.T, strict=True):

@@ -46,8 +46,9 @@ def engine() -> Iterator[None]:
             yield
         except pqmc.NoMassError:
             raise RunError(
-                "The model gave NaN or infinity for every parameter set that was tried. Check that it gives a "
-                "number at every measured input (zero included), and that the parameters' ranges are right."
+                "The model gave NaN or infinity for every parameter set that was tried. Check that it "
+                "gives a number at every measured input (zero included), and that the parameters' ranges "
+                "are right."
             ) from None
 
 

@@ -26,7 +26,7 @@ def sensitivity(
         low, high = ranges.get(name, (-np.inf, np.inf))
         inside = values[(values > max(low, values[0])) & (values < min(high, values[-1]))]
         columns.append(np.quantile(inside if len(inside) > 1 else values, both))
-    a, b = np.moveaxis(np.array(columns), 0, 2)
+    a, b = (np.array(columns)[:, half].T for half in (0, 1))
     mixed = [np.where(np.arange(p) == i, b, a) for i in range(p)]
 
     picked = {}

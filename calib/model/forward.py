@@ -18,7 +18,7 @@ class Response(Protocol):
         """Outputs (m, n, o)."""
 
     def errors(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
-        """F (m, n, o, K): the predictions are off by F @ e, where e (K,) is standard normal. K may be zero."""
+        """F (m, n, o, K): predictions are off by F @ e, with e (K,) standard normal. K may be zero."""
 
 
 class Beyond(NamedTuple):
@@ -62,7 +62,7 @@ class Forward:
         """Which rows of θ can be evaluated: the adjustment is defined for positive γ₁ and γ₂ only."""
         if self.adjustment is None:
             return np.ones(len(theta), dtype=bool)
-        return (self.columns(theta, GAMMAS) > 0).all(axis=1)
+        return self.columns(theta, GAMMAS).min(axis=1) > 0
 
     def moved(self, theta: np.ndarray, inputs: np.ndarray) -> np.ndarray | None:
         """The adjusted input (m, n), or None if there is no adjustment."""

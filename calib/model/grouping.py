@@ -54,9 +54,10 @@ def _require_enough(name: str, values: np.ndarray, inputs: np.ndarray, output: n
     )
     if len(values) <= free and not repeats_differ:
         raise InputError(
-            f"The output '{name}' has {len(values)} measured value(s) for {free} free parameter(s), too few to "
-            'tell its noise from the fit. Give its uncertainty in [experiment], as in sd = 0.5 or sd = "2%"; '
-            "or add repeats; or let outputs of one kind share a noise level with [noise] shared = true."
+            f"The output '{name}' has {len(values)} measured value(s) for {free} free parameter(s), too "
+            "few to tell its noise from the fit. Give its uncertainty in [experiment], as in sd = 0.5 or "
+            'sd = "2%"; or add repeats; or let outputs of one kind share a noise level with [noise] '
+            "shared = true."
         )
 
 
@@ -65,8 +66,8 @@ def _structure(name: str, data: Observations, spans: np.ndarray, index: np.ndarr
     rows, output = np.divmod(index, len(data.output_names))
     if not np.ptp(scaled[rows], axis=0).any():
         raise InputError(
-            f"[noise] model = \"correlated\" needs an input that varies, but all measurements of '{name}' are "
-            'at the same inputs. Use model = "independent".'
+            f"[noise] model = \"correlated\" needs an input that varies, but all measurements of '{name}' "
+            'are at the same inputs. Use model = "independent".'
         )
     if data.axis is not None:
         same_curve = (np.diff(data.condition_labels()[rows]) == 0) & (np.diff(output) == 0)

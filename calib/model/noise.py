@@ -31,7 +31,7 @@ class Group:
     """Measurements with one noise level.
 
     `index` (n,) points into the flattened (rows × outputs) predictions. `measured` holds logarithms under
-    relative noise. `known` (n,) are the variances, if the user gave them. `structure` is None for white noise.
+    relative noise. `known` (n,) are the variances, if given. `structure` is None for white noise.
     """
 
     name: str

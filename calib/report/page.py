@@ -11,14 +11,30 @@ from calib.report.plots import render_plots
 from calib.results.findings import Findings
 
 _CAPTIONS = {
-    "prediction": "The model at the mean parameters, with 95% bands, over the measurements. Below: measured minus model.",
-    "posterior": "What the data allow. Curves: each parameter alone, its 95% interval shaded and its mean marked. Patches: pairs, holding 50% and 95%.",
+    "prediction": (
+        "The model at the mean parameters, with 95% bands, over the measurements. Below: measured minus "
+        "model."
+    ),
+    "posterior": (
+        "What the data allow. Curves: each parameter alone, its 95% interval shaded and its mean marked. "
+        "Patches: pairs, holding 50% and 95%."
+    ),
     "runs": "The solver's runs as they came, against the measurements.",
-    "parity": "The surrogate's prediction of each run when that whole run is left out. A perfect surrogate lies on the line.",
-    "settling": "The mean and 95% interval after each batch of runs, as the surrogate of that time gave them.",
+    "parity": (
+        "The surrogate's prediction of each run when that whole run is left out. A perfect surrogate lies "
+        "on the line."
+    ),
+    "settling": (
+        "The mean and 95% interval after each batch of runs, as the surrogate of that time gave them."
+    ),
     "sensitivity": "Sobol' indices: how much each parameter moves the predictions at the measured points.",
-    "iterations": "The model's error at the running mean, and that mean's distance from the last, after each iteration of the sampler.",
-    "centers": "The centres of the sampler's first and last proposals. The dotted box marks the prior ranges.",
+    "iterations": (
+        "The model's error at the running mean, and that mean's distance from the last, after each "
+        "iteration of the sampler."
+    ),
+    "centers": (
+        "The centres of the sampler's first and last proposals. The dotted box marks the prior ranges."
+    ),
 }
 _TEMPLATES = Environment(
     loader=PackageLoader("calib.report"),

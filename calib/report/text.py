@@ -71,7 +71,8 @@ def effort(summary: dict[str, Any]) -> str:
     if "settled" in simulator:
         budget = simulator["budget"]
         sentences.append(
-            f"The answer has {'settled' if simulator['settled'] else 'not fully settled'} within the budget of {budget}."
+            f"The answer has {'settled' if simulator['settled'] else 'not fully settled'} within the "
+            f"budget of {budget}."
         )
     if len(summary["fit"]) <= 4:
         errors = [
@@ -98,7 +99,7 @@ def aligned(rows: list[list[str]]) -> str:
 def answer(summary: dict[str, Any]) -> str:
     """The parameter table, what it rests on, and the verdict."""
     rows = [*parameter_rows(summary), *noise_rows(summary)]
-    table = aligned([[*HEADINGS[:-1], "Unit" * any(row[-1] for row in rows)], *rows])
+    table = aligned([[*HEADINGS[:-1], "Unit" if any(row[-1] for row in rows) else ""], *rows])
     return f"{table}\n\n{textwrap.fill(effort(summary), 100)}\n{verdict(summary)[1]}"
 
 

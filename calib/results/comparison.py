@@ -17,13 +17,13 @@ def rank(summaries: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
     for name, own in others:
         if own["data"] != reference["data"]:
             raise InputError(
-                f"{first} and {name} were fitted to different data, so their evidences are not comparable. Give "
-                "both studies the same measurements, windows and units."
+                f"{first} and {name} were fitted to different data, so their evidences are not comparable. "
+                "Give both studies the same measurements, windows and units."
             )
         if own["unknown_noise_levels"] != reference["unknown_noise_levels"]:
             raise InputError(
-                f"{first} and {name} infer different numbers of noise levels, whose priors have no scale, so their "
-                "evidences are not comparable. Give both the same sd, variance and noise.shared."
+                f"{first} and {name} infer different numbers of noise levels, whose priors have no scale, "
+                "so their evidences are not comparable. Give both the same sd, variance and noise.shared."
             )
     rows = [
         {"result": name, "log_evidence": summary["sampler"]["log_evidence"]}

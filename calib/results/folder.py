@@ -21,7 +21,8 @@ def require_usable(folder: Path, own: Collection[str]) -> None:
         read_summary(folder)  # refuses a newer format
     elif taken := sorted(name for name in own if (folder / name).exists()):
         raise InputError(
-            f"{folder} is not a result folder, and its {taken[0]} would be overwritten. Choose another folder."
+            f"{folder} is not a result folder, and its {taken[0]} would be overwritten. Choose another "
+            "folder."
         )
 
 
@@ -40,6 +41,6 @@ def replacing(folder: Path, own: Collection[str]) -> Iterator[Path]:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise RunError(
-            f"Cannot write the result to {folder}: {error.strerror}. Free some space, or close any of its files "
-            "that another program has open, and try again."
+            f"Cannot write the result to {folder}: {error.strerror}. Free some space, or close any of its "
+            "files that another program has open, and try again."
         ) from None

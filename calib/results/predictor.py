@@ -79,7 +79,8 @@ class Predictor:
     def outside(self, inputs: np.ndarray) -> str | None:
         """A warning if any of `inputs` lie beyond the runs."""
         sentences = [
-            f"{rows} of {len(inputs)} points lie outside the runs' range of {self.data.input_names[i]} ({low:.4g} to {high:.4g})."
+            f"{rows} of {len(inputs)} points lie outside the runs' range of {self.data.input_names[i]} "
+            f"({low:.4g} to {high:.4g})."
             for i, (rows, low, high) in self.forward.beyond(self.mean, inputs).items()
         ]
         advice = "The surrogate only holds its last value there, so do not rely on those predictions."

@@ -74,7 +74,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
         ) from None
     if version > FORMAT:
         raise InputError(
-            f"{folder} has format {version}, from a newer calib; this version reads up to format {FORMAT}. Upgrade calib to open it."
+            f"{folder} has format {version}, from a newer calib; this version reads up to format {FORMAT}. "
+            "Upgrade calib to open it."
         )
     return summary
 
@@ -95,7 +96,8 @@ def _assemble(
     summary: dict[str, Any], facts: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path, model: Any
 ) -> Findings:
     fields: dict[str, Any] = {key: tuple(facts["data"][key]) for key in _DATA_NAMES}
-    data = Observations(**fields, **{key: arrays[f"data.{key}"] for key in _DATA_ARRAYS})
+    fields |= {key: arrays[f"data.{key}"] for key in _DATA_ARRAYS}
+    data = Observations(**fields)
     own = {
         key.removeprefix("simulator."): values
         for key, values in arrays.items()

@@ -78,8 +78,8 @@ class Stored:
         facts, arrays = self.packed.facts, self.packed.arrays
         if self.given is None and facts["kind"] != "kriging" and self.packed.source is None:
             raise InputError(
-                f"{self.folder} was calibrated with a Python {facts['kind']}, which a result folder cannot hold. To "
-                f"predict, give it again: calib.load(folder, model=your_{facts['kind']})."
+                f"{self.folder} was calibrated with a Python {facts['kind']}, which a result folder cannot "
+                f"hold. To predict, give it again: calib.load(folder, model=your_{facts['kind']})."
             )
         if facts["kind"] == "function":
             code = user_code(self.given or f"{self._function_file()}:{facts['name']}", Path())

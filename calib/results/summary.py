@@ -112,7 +112,7 @@ def _versions() -> dict[str, str]:
 
 
 def plain(item: Any) -> Any:
-    """As strict JSON: a number that is not finite becomes null, and an object of the user's its description."""
+    """As strict JSON: a number that is not finite becomes null, and any other object its description."""
     if isinstance(item, np.ndarray | np.generic):
         return plain(item.tolist())
     if isinstance(item, dict):
@@ -124,5 +124,8 @@ def plain(item: Any) -> Any:
     if item is None or isinstance(item, str | int):
         return item
     if isinstance(item, pd.DataFrame):
-        return f"a DataFrame of {len(item)} rows, hash {pd.util.hash_pandas_object(item, index=False).sum():016x}"
+        return (
+            f"a DataFrame of {len(item)} rows, hash "
+            f"{pd.util.hash_pandas_object(item, index=False).sum():016x}"
+        )
     return item.as_posix() if isinstance(item, Path) else getattr(item, "__qualname__", type(item).__name__)

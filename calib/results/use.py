@@ -75,7 +75,7 @@ def to_arviz(findings: Findings) -> Any:
             'ArviZ is not installed. In the folder of calib\'s source, run: pip install ".[arviz]"'
         ) from None
     measured = findings.tables["predictions"].groupby("output", sort=False)["measured"]
-    groups = {
+    groups: dict[str, Any] = {
         "posterior": {name: values.to_numpy()[None] for name, values in equal_draws(findings).items()},
         "observed_data": {name: values.to_numpy() for name, values in measured},
     }

@@ -27,7 +27,7 @@ class FunctionFile:
 
 @dataclass
 class Function:
-    """A user's function of keywords. `conversions` maps a name to (a, b): the study's value is a + b × its."""
+    """A user's function. `conversions` maps a name to (a, b): the study's value is a + b × its."""
 
     code: UserCode
     parameters: tuple[str, ...]
@@ -58,7 +58,7 @@ class Function:
             ) from None
 
     def evaluate(self, values: Mapping[str, float], inputs: np.ndarray) -> np.ndarray:
-        """One call, for `inputs` (n, q). Returns (n, o); raises RunFailure if the result has another shape."""
+        """One call, for `inputs` (n, q). Returns (n, o); raises RunFailure on any other shape."""
         arguments: dict[str, Any] = {name: inputs[:, i].copy() for i, name in enumerate(self.input_names)}
         arguments.update(values)
         for name, (offset, factor) in self.conversions.items():
@@ -90,8 +90,8 @@ class Function:
         for i, column in enumerate(map(_numbers, columns)):
             if column.size != rows or max(column.shape, default=1) != rows:
                 raise RunFailure(
-                    f"it returned the wrong length for '{names[i]}': {column.size} value(s) where {rows} were "
-                    "expected. Return one value for each element of the inputs"
+                    f"it returned the wrong length for '{names[i]}': {column.size} value(s) where {rows} "
+                    "were expected. Return one value for each element of the inputs"
                 )
             out[:, i] = column.ravel()
         return out

@@ -30,7 +30,7 @@ def explain(error: ValidationError, root: type[BaseModel]) -> str:
 
 
 def _follow(location: tuple[str | int, ...], model: type[BaseModel]) -> tuple[str, type[BaseModel]]:
-    """The dotted key of an error, without pydantic's labels for union members, and the model that holds it."""
+    """The dotted key of an error, without pydantic's labels for union members, and the model it is in."""
     place = ""
     for step in location:
         if isinstance(step, int):

@@ -72,9 +72,10 @@ class Experiment(TableKeys):
 
     def uncertainty(self, output: str) -> tuple[str, float | str] | None:
         """("sd" or "variance", what is given for it), if anything is."""
-        given = {key: getattr(self, key) for key in ("sd", "variance")}
-        found = [(k, v.get(output) if isinstance(v, dict) else v) for k, v in given.items()]
-        found = [(key, value) for key, value in found if value is not None]
+        found = []
+        for key, given in (("sd", self.sd), ("variance", self.variance)):
+            if (amount := given.get(output) if isinstance(given, dict) else given) is not None:
+                found.append((key, amount))
         if len(found) > 1:
             raise ValueError(f"'{output}' has both an sd and a variance. Give one of them")
         return found[0] if found else None
@@ -117,7 +118,7 @@ class Simulator(TableKeys, CommandKeys):
 
     @property
     def kind(self) -> str:
-        """ "runs", "function", "command" or "by hand"."""
+        """One of "runs", "function", "command" and "by hand"."""
         return next(
             (key for key in ("runs", "function", "command") if getattr(self, key) is not None), "by hand"
         )

@@ -71,14 +71,14 @@ class Study(Keys):
             raise ValueError(f"the name '{repeated[0]}' is used for two things. Rename one of them")
         if taken := [name for name in inputs if name in _PREDICTION_COLUMNS]:
             raise ValueError(
-                f"an input cannot be called '{taken[0]}', which is a column of the predictions. Choose another "
-                f'name, and give the file\'s with columns = {{ other = "{taken[0]}" }}'
+                f"an input cannot be called '{taken[0]}', which is a column of the predictions. Choose "
+                f'another name, and give the file\'s with columns = {{ other = "{taken[0]}" }}'
             )
         for number, experiment in enumerate(self.experiment, 1):
             if missing := [n for n in inputs if n not in (*experiment.inputs, *experiment.conditions)]:
                 raise ValueError(
-                    f"experiment {number} does not say what '{missing[0]}' was. Add it to its inputs, or give "
-                    f"its value as conditions = {{ {missing[0]} = … }}"
+                    f"experiment {number} does not say what '{missing[0]}' was. Add it to its inputs, or "
+                    f"give its value as conditions = {{ {missing[0]} = … }}"
                 )
         if self.adjustment and self.adjustment.input not in inputs:
             wrong = self.adjustment.input

@@ -46,7 +46,7 @@ def main() -> None:
     rng = np.random.default_rng(0)
     blocks = []
     for eta, count in ((0.5, 112), (0.7, 106), (1.0, 95)):
-        # As if traced from a printed plot: dense where the curve is steep, with slips of the hand and repeats.
+        # As if traced from a printed plot: dense where the curve is steep, with scatter and repeats.
         steps = np.cumsum(rng.uniform(0.3, 1.7, count))
         x = TRAVEL * (steps / steps[-1]) ** 1.4
         x = np.sort(np.append(x, rng.choice(x, 6, replace=False)))

@@ -14,7 +14,7 @@ from calib.tables import ReadOptions
 HERE = Path(__file__).parent
 TRUE_VALUES = {"yield_stress": 355.0, "stress_5": 520.0, "stress_50": 780.0}  # MPa
 NOISE = 0.1  # kN, standard deviation
-SEED = 0
+SEED = 1
 
 
 def simulate(values: Mapping[str, float], folder: Path = HERE) -> pd.DataFrame:

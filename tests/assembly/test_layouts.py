@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import calib
-from benchmarks.problems import figures
+from benchmarks.problems import figures, ring_down
 from tests.helpers import (
     RANGES,
     X,
@@ -69,7 +69,7 @@ def test_outputs_paired_by_row(count):
     assert_same_posterior(found, summary(measured(x), {"sd": 0.03}))
     assert found["simulator"]["failed"] == 1
     assert (found["surrogate"]["components"] is None) == (count == 4)
-    with pytest.raises(calib.InputError, match="39 rows but .* 40"):
+    with pytest.raises(calib.InputError, match=r"39 rows but .* 40"):
         summary(data, experiment, simulator={"runs": design(40), "results": wide[1:]})
 
 
@@ -175,12 +175,12 @@ def test_unloading_curves_are_refused():
 
 
 def test_too_many_runs_are_refused_before_their_files_are_read():
-    with pytest.raises(calib.InputError, match="10,000 runs.*at most 5,000"):
+    with pytest.raises(calib.InputError, match=r"10,000 runs.*at most 5,000"):
         summary(simulator={"runs": design(10_000), "curves": "run{row}.csv"})
 
 
 def test_too_few_measurements_for_an_unknown_noise_level():
-    with pytest.raises(calib.InputError, match="sd = 0.5"):
+    with pytest.raises(calib.InputError, match=r"sd = 0\.5"):
         summary(measured()[:2])
 
 
@@ -200,10 +200,12 @@ def test_any_scikit_learn_regressor(tmp_path, exact):
 
 
 def test_carrying_a_coarse_surrogates_error_widens_the_intervals():
-    runs = long_table(6).assign(y=lambda r: r.y * (1 + 0.2 * np.sin(5 * (r.a - 2))))
+    problem, truth = ring_down(), np.array([1.2, 11.5, 0.12])
+    data = problem.at(truth) + np.random.default_rng(0).normal(0, 0.03, 80)
     ignored, carried = (
-        summary(simulator={"runs": runs}, surrogate={"uncertainty": flag}) for flag in (False, True)
+        calib.calibrate(problem.study(data, {"runs": problem.runs(12, 0)}, surrogate={"uncertainty": flag})).summary()
+        for flag in (False, True)
     )
-    assert check(ignored, "surrogate_accuracy")["status"] != "pass"
-    assert figures(carried, "sd")[0] > 3 * figures(ignored, "sd")[0]
-    assert figures(carried, "q025")[0] < 2 < figures(carried, "q975")[0]
+    assert check(ignored, "surrogate_accuracy")["status"] == "fail"
+    assert np.all(figures(carried, "sd") > 3 * figures(ignored, "sd"))
+    assert np.all((figures(carried, "q025") < truth) & (truth < figures(carried, "q975")))

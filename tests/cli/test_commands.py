@@ -92,9 +92,10 @@ def test_bad_input_exits_2(tmp_path, command, name, old, new, message):
 @pytest.mark.parametrize(
     ("body", "status", "message"),
     [
-        ("return 1 / 0", 1, "ZeroDivisionError: division by zero"),
-        ("return x[1:]", 1, "29 value(s) where 30"),
-        ("return None", 1, "not an array"),
+        ("return x / int(a < 3) ** -1", 1, "when called with a = "),
+        ("return 1 / 0", 2, "ZeroDivisionError: division by zero"),
+        ("return x[1:]", 2, "29 value(s) where 30"),
+        ("return None", 2, "not an array"),
         ("return x * np.nan", 1, "NaN or infinity for every parameter set"),
     ],
 )

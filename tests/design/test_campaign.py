@@ -67,6 +67,26 @@ def test_runs_steer_clear_of_a_failing_region(exact):
     assert "all with b above" in check(found, "failed_runs")["message"]
 
 
+def test_runs_that_failed_by_chance_can_be_made_again(tmp_path):
+    flag = tmp_path / "licence server down"
+
+    def flaky(x, a, b):
+        if a > 3 and flag.exists():
+            raise ConnectionError
+        return decay(x, a, b)
+
+    def failures(**options):
+        return calib.calibrate(budgeted(flaky, 12), out=tmp_path / "out", **options).summary()["simulator"][
+            "failed"
+        ]
+
+    flag.touch()
+    before = failures()
+    flag.unlink()
+    assert failures() == before > 0
+    assert failures(retry_failed=True) == 0
+
+
 def test_an_answer_beyond_a_soft_range_is_followed():
     soft = {"parameters": RANGES | {"a": {"low": 0.5, "high": 1.7, "tails": [2, 2]}}}
     assert_same_posterior(calib.calibrate(budgeted(**soft)).summary(), summary(**soft))
@@ -112,6 +132,26 @@ def test_a_command_resumes_and_reuses_what_still_applies(tmp_path, command, exac
     changed, fresh = run()
     assert fresh == changed["simulator"]["runs"]
     assert changed["parameters"]["b"]["mean"] == pytest.approx(other["parameters"]["b"]["mean"] / 2, rel=0.01)
+
+
+def test_a_study_on_a_dask_cluster(tmp_path, exact):
+    distributed = pytest.importorskip("distributed")
+    path = command_study(tmp_path)
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, local_directory=tmp_path / "w", **options
+    ) as cluster:
+        path.write_text(path.read_text() + f"scheduler = '{cluster.scheduler_address}'")
+        assert_same_posterior(calib.calibrate(path, out=tmp_path / "out", progress=False).summary(), exact)
+
+
+def test_a_function_on_two_workers(tmp_path, exact):
+    path = write_study(tmp_path, 'function = "model.py:decay"\nbudget = 40\nworkers = 2')
+    assert_same_posterior(calib.calibrate(path).summary(), exact)
 
 
 def test_conditions_reach_the_deck(tmp_path):

@@ -82,7 +82,7 @@ def _pair(ax: Axes, findings: Findings, i: int, j: int) -> None:
     sizes, directions = np.linalg.eigh(covariance(points / scale, weights))
     root = directions * np.sqrt(np.maximum(sizes, 1e-16)) * scale[:, None]
     white = np.linalg.solve(root, (points - centre).T)
-    counts, u, v = np.histogram2d(*white, bins=64, range=[(-4.5, 4.5)] * 2, weights=weights)
+    counts, u, v = np.histogram2d(white[0], white[1], bins=64, range=[(-4.5, 4.5)] * 2, weights=weights)
     density = gaussian_filter(counts, 7.5 * findings.summary["sampler"]["ess"] ** (-1 / 6))
     nodes = (
         np.stack(np.meshgrid(u[1:] + u[:-1], v[1:] + v[:-1], indexing="ij"), axis=-1) / 2 @ root.T + centre

@@ -1,5 +1,7 @@
 """The calibrated model over the measurements, and what is left between them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -24,7 +26,10 @@ def prediction(findings: Findings) -> Figure:
         rows, columns, **margins(figure, 0.22, 0.2, 0.55 if data.axis is not None else 0.8, top=0.45)
     )
     for i, output in enumerate(outputs):
-        top, bottom = outer[i].subgridspec(2, 1, height_ratios=[3, 1], hspace=0.1).subplots(sharex=True)
+        inner = outer[i].subgridspec(2, 1, height_ratios=[3, 1], hspace=0.1)
+        top = figure.add_subplot(inner[0])
+        bottom = figure.add_subplot(inner[1], sharex=top)
+        top.tick_params(labelbottom=False)
         few_ticks(top, 7)
         draw_prediction(top, findings, output, bottom, legend=i == 0)
         bottom.set_xlabel(top.get_xlabel())
@@ -78,7 +83,7 @@ def _curves(ax: Axes, residuals: Axes | None, findings: Findings, table: pd.Data
         alone = len(levels) == 1
         label = "calibrated model" if alone else literal(describe(dict(zip(conditions, level, strict=True))))
         ax.plot(curve[x], curve["at_mean"], color=colour, linewidth=1.3, label=label, zorder=3)
-        dots = {
+        dots: dict[str, Any] = {
             "color": MEASURED if alone else colour,
             "markersize": 3.2 if len(own) < 300 else 1.2,
             "markeredgewidth": 0,

@@ -32,7 +32,7 @@ def iterations(findings: Findings) -> Figure:
 
 def centers(findings: Findings) -> Figure:
     names, priors = findings.names, findings.summary["priors"]
-    pairs = [(names[0], other) for other in names[1:3]] or [(names[0], None)]
+    pairs = [(names[0], other) for other in names[1:3] or [""]]
     figure, axes = panels(len(pairs), 3.6 if len(pairs) > 1 else 5.5, 2.8)
     for ax, (x, y) in zip(axes, pairs, strict=True):
         for row, (key, label, style) in enumerate(

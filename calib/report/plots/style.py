@@ -43,7 +43,7 @@ def styled() -> Iterator[None]:
 
 
 def literal(text: str, width: int = 40) -> str:
-    """A user's words as Matplotlib must be given them: `$` starts mathematics, and `_` hides a legend entry."""
+    """A user's words made safe for Matplotlib: `$` starts mathematics, and `_` hides a legend entry."""
     wrapped = textwrap.fill(text, width, max_lines=2, placeholder="…").replace("$", r"\$")
     return f" {wrapped}" if wrapped.startswith("_") else wrapped
 

@@ -49,7 +49,7 @@ def test_the_measurement_is_the_true_curve_plus_noise():
     measured, curve = read_table(HERE / "measured.csv"), simulate(TRUE_VALUES)
     assert measured.attrs["units"] == curve.attrs["units"]
     np.testing.assert_allclose(measured["displacement"], curve["displacement"][1:-1], atol=1e-6)
-    noise = np.random.default_rng(0).normal(0, NOISE, len(measured))
+    noise = np.random.default_rng(1).normal(0, NOISE, len(measured))
     np.testing.assert_allclose(measured["force"] - noise, curve["force"][1:-1], atol=0.01)
 
 
