@@ -73,9 +73,9 @@ def calibrate(
 
 
 def _findings(problem: Problem, campaign: Campaign | None, seed: int, progress: Progress) -> Findings:
-    runs, training, settled = problem.runs, None, None
+    runs, training, settled, moved = problem.runs, None, None, 0.0
     if campaign and (stage := campaign.latest):
-        runs, training, settled = stage.screened, stage.training, stage.settled
+        runs, training, settled, moved = stage.screened, stage.training, stage.settled, stage.moved
     elif runs is not None:
         training = problem.train(runs, progress)
     simulator = training.emulator if training else problem.function
@@ -95,7 +95,7 @@ def _findings(problem: Problem, campaign: Campaign | None, seed: int, progress: 
     predictor, predictions = predict_measured(fit, seed)
     history = campaign.history if campaign else []
     summary = build_summary(
-        problem, Evidence(fit, runs, training, settled), predictor, predictions, seed, history
+        problem, Evidence(fit, runs, training, settled, moved), predictor, predictions, seed, history
     )
     tables = {"predictions": predictions, **plot_tables(fit, predictor, runs, training)}
     used = fit.draws.weights > 0

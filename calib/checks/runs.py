@@ -46,6 +46,13 @@ def surrogate_accuracy(evidence: Evidence) -> Verdict:
     if shift > 0.5 or (errors.max() > 0.7 and not evidence.settled):
         unsettled = "The answer has not settled. " if evidence.settled is False else ""
         return graded(shift > 2, f"{unsettled}{effect} {advice}")
+    if evidence.moved > 1:
+        last = (
+            "There was no second batch of runs"
+            if np.isinf(evidence.moved)
+            else f"The last batch of runs still moved it by {evidence.moved:.2g} sd"
+        )
+        return Verdict("warn", f"The answer has not settled. {last}, so nothing confirms it yet. {more}.")
     return Verdict("pass", effect)
 
 
@@ -58,8 +65,10 @@ def extrapolation(evidence: Evidence) -> Verdict:
     values = forward.columns(fit.theta, training.emulator.parameters)
     for (name, (low, high)), column in zip(ranges.items(), values.T, strict=True):
         # A space-filling design stops half a step short of its box.
-        margin = max(REACH, min(0.1, 1 / len(np.unique(training.runs)))) * (high - low) + 1e-9 * abs(high)
-        outside = fit.draws.weights[(column < low - margin) | (column > high + margin)].sum()
+        prior = fit.posterior.priors.get(name)
+        start, stop, z = (prior.coordinate(np.asarray(x)) if prior else x for x in (low, high, column))
+        margin = max(REACH, min(0.1, 1 / len(np.unique(training.runs)))) * (stop - start) + 1e-9 * abs(stop)
+        outside = fit.draws.weights[(z < start - margin) | (z > stop + margin)].sum()
         if outside > 0.1:
             share = (
                 f"{outside:.0%} of the posterior of {name}"

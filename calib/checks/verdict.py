@@ -18,6 +18,8 @@ class Evidence:
     runs: Screened | None = None
     training: Training | None = None
     settled: bool | None = None
+    #: How far the last batch of runs moved the answer, in posterior sds.
+    moved: float = 0.0
 
 
 class Verdict(NamedTuple):

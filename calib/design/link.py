@@ -1,6 +1,7 @@
 """A study's solver: what to ask of it, and what to make of its runs."""
 
 import hashlib
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -166,10 +167,7 @@ def connect(problem: Problem) -> Link:
             held = [name for name in data.input_names if name in command.placeholders]
         else:
             held = [name for i, name in enumerate(data.input_names) if i != data.axis]
-        for files in (keys.templates, keys.files):
-            for file in files.values() if isinstance(files, dict) else files:
-                if (problem.ledger.folder / file).is_file():
-                    problem.ledger.locate(file, "simulator")
+        _record_hashes(keys, problem.ledger)
         link = Link(problem, command, tuple(held))
     for corner in link.box.T:  # refuse a value that cannot fit its field before any run
         link.request(corner, 0)
@@ -181,6 +179,16 @@ def connect(problem: Problem) -> Link:
             "settle the answer."
         )
     return link
+
+
+def _record_hashes(keys: Simulator, ledger: Ledger) -> None:
+    """Note the solver's own files for the report."""
+    named: list[str | Path] = [*(keys.command or ()), str(keys.reader).rpartition(":")[0]]
+    for files in (keys.templates, keys.files):
+        named += files.values() if isinstance(files, dict) else files
+    for file in map(Path, named):
+        if not file.is_absolute() and os.path.isfile(ledger.folder / file):
+            ledger.locate(file, "simulator")
 
 
 def _points(problem: Problem) -> np.ndarray:

@@ -26,13 +26,15 @@ class Emulator:
     """Outputs at the layout's nodes are `table[..., 0]` + `table[..., 1:]` @ scores, or the exp of that.
 
     `table` is (G, o, 1 + j) and `log` (o,). `features` (n, d) and `scores` (n, j) are what `model` was fitted
-    to. `inflation` (j,) widens the model's errors to the size that they have on left-out runs.
+    to; `logged` (d,) marks the features that are logarithms. `inflation` (j,) widens the model's errors to
+    the size that they have on left-out runs.
     """
 
     parameters: tuple[str, ...]
     layout: Layout
     table: np.ndarray
     log: np.ndarray
+    logged: np.ndarray
     features: np.ndarray
     scores: np.ndarray
     inflation: np.ndarray
@@ -49,10 +51,9 @@ class Emulator:
 
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The range of each parameter among the runs."""
-        return {
-            name: (column.min(), column.max())
-            for name, column in zip(self.parameters, self.features.T, strict=False)
-        }
+        ends = np.column_stack([self.features.min(axis=0), self.features.max(axis=0)])
+        ends[self.logged] = np.exp(ends[self.logged])
+        return {name: (low, high) for name, (low, high) in zip(self.parameters, ends.tolist(), strict=False)}
 
     def from_logs(self, outputs: np.ndarray) -> np.ndarray:
         """Undo the transform of `outputs` (..., o), in place."""
@@ -102,6 +103,9 @@ class EmulatedResponse:
         features[:, :, values.shape[1] :] = self._conditions
         if moved is not None and self._feature is not None:
             features[:, :, self._feature] = held(moved, self._spans[:, self._moving])[:, self._first]
+        for i in np.flatnonzero(self._emulator.logged):  # far below the runs, the value is held
+            floor = np.exp(self._emulator.features[:, i].min() - 3)
+            features[:, :, i] = np.log(np.maximum(features[:, :, i], floor))
         return features
 
     def predict(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:

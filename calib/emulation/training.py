@@ -1,6 +1,6 @@
 """Fit the surrogate: choose each output's transform, reduce long outputs, regress, and validate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -25,13 +25,17 @@ _LOG_TOO_COSTLY = 1.1
 
 @dataclass(frozen=True)
 class TrainingOptions:
-    """The study's `[surrogate]` table, with θ as an array over the features."""
+    """The study's `[surrogate]` table, with θ as an array over the features.
+
+    `log_priors` lists the parameters, by position, whose prior is uniform in the logarithm.
+    """
 
     transform: str = "auto"
     kernel: str = "auto"
     theta: np.ndarray | None = None
     nugget: float | None = None
     regressor: Any = None
+    log_priors: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ def train(
     progress: Progress,
 ) -> Training:
     reasons = reasons_against_log(table, outputs, options)
+    table, logged = _on_log_scales(table, options)
     log = np.array([reason is None for reason in reasons])
     values = table.outputs.copy()
     values[..., log] = np.log(values[..., log])
@@ -81,7 +86,9 @@ def train(
         kinds = list(dict.fromkeys(model.hyperparameters()["kernel"].tolist()))
 
     stacked = np.vstack([basis.offset, basis.vectors]).T.reshape(nodes, len(outputs), -1) * spread[:, None]
-    emulator = Emulator(parameters, table.layout, stacked, log, table.features, scores, inflation, model)
+    emulator = Emulator(
+        parameters, table.layout, stacked, log, logged, table.features, scores, inflation, model
+    )
     left_out = emulator.from_logs(basis.outputs(scores - errors).reshape(values.shape) * spread)
     description = {
         "transform": {name: "log" if taken else "none" for name, taken in zip(outputs, log, strict=True)},
@@ -98,10 +105,22 @@ def train(
     )
 
 
+def _on_log_scales(table: Arrangement, options: TrainingOptions) -> tuple[Arrangement, np.ndarray]:
+    """Take the logarithm of each feature that has a log prior, or whose runs are spread over decades."""
+    features = table.features.copy()
+    low, high = features.min(axis=0), features.max(axis=0)
+    logged = (high > 100 * low) & (np.median(features, axis=0) < 0.05 * high) & (not table.pointwise)
+    logged[list(options.log_priors)] = True
+    logged &= (low > 0) & (options.theta is None)
+    features[:, logged] = np.log(features[:, logged])
+    return replace(table, features=features), logged
+
+
 def reasons_against_log(
     table: Arrangement, outputs: tuple[str, ...], options: TrainingOptions
 ) -> list[str | None]:
     """For each output, why its logarithm is not modelled, or None if it is."""
+    table = _on_log_scales(table, options)[0]
     return [_reason_against_log(table, i, name, options) for i, name in enumerate(outputs)]
 
 

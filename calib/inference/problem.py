@@ -75,8 +75,16 @@ class Problem:
 
     def training_options(self) -> TrainingOptions:
         settings = self.study.surrogate
+        logs = tuple(
+            i for i, name in enumerate(self.parameters) if name in self.priors and self.priors[name].log
+        )
         return TrainingOptions(
-            settings.transform, settings.kernel, self._fixed_theta(), settings.nugget, settings.regressor
+            settings.transform,
+            settings.kernel,
+            self._fixed_theta(),
+            settings.nugget,
+            settings.regressor,
+            logs,
         )
 
     def _fixed_theta(self) -> np.ndarray | None:

@@ -25,13 +25,19 @@ def predict_measured(fit: Fit, seed: int) -> tuple[Predictor, pd.DataFrame]:
     count = int(np.clip(2e7 // data.values.size, 100, _DRAWS))
     unit_free = (draws.points - posterior.box[:, 0]) / np.ptp(posterior.box, axis=1)
     z = draws.points[pqmc.resample(unit_free, draws.weights, count, method="systematic", seed=seed)]
-    predictor = Predictor(posterior.forward, data, noise.options, fit.mean_theta, posterior.theta(z), {})
+    predictor = Predictor(
+        posterior.forward, data, noise.options, fit.mean_theta, posterior.theta(z), {}, np.empty(0)
+    )
     simulated = predictor.simulate(data.inputs)
     levels = {}
     for group, hyper in noise.split(posterior.hyper(z)):
         for key, values in group.levels(noise.residuals(group, simulated), hyper, strata(count)).items():
             levels[f"{key}[{group.name}]"] = values
-    predictor = replace(predictor, levels=levels)
+    mean = simulated.mean(axis=0)
+    residuals = (
+        np.log(data.values / np.maximum(mean, 1e-300)) if noise.options.relative else data.values - mean
+    )
+    predictor = replace(predictor, levels=levels, misfit=np.sqrt(np.nanmean(residuals**2, axis=0)))
 
     table = predictor.predict(data.inputs, simulated=simulated)
     outputs = len(data.output_names)

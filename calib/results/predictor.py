@@ -16,7 +16,7 @@ from calib.model.observations import Observations
 @dataclass(frozen=True)
 class Predictor:
     """`mean` (p,) is the posterior mean and `theta` (N, p) the draws. `levels` holds the noise's draws (N,)
-    under names like "sigma[force]"."""
+    under names like "sigma[force]". `misfit` (o,) is each output's rms residual, in the noise's terms."""
 
     forward: Forward
     data: Observations
@@ -24,6 +24,7 @@ class Predictor:
     mean: np.ndarray
     theta: np.ndarray
     levels: dict[str, np.ndarray]
+    misfit: np.ndarray
 
     def simulate(self, inputs: np.ndarray) -> np.ndarray:
         """The model (N, n, o) at each draw."""
@@ -74,6 +75,8 @@ class Predictor:
             span = np.where(np.ptp(data.inputs, axis=0) > 0, np.ptp(data.inputs, axis=0), 1.0)
             nearest = KDTree(data.inputs[known] / span).query(inputs / span)[1] if inputs.size else [0]
             variance = variance + sd[nearest] ** 2
+        if self.options.model == "correlated":  # a steady offset can exceed the discrepancy's inferred size
+            variance = np.maximum(variance, self.misfit[output] ** 2)
         return np.sqrt(variance)
 
     def outside(self, inputs: np.ndarray) -> str | None:

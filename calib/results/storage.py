@@ -42,6 +42,7 @@ def write_data(findings: Findings, folder: Path) -> None:
         "weights": findings.weights,
         "mean": predictor.mean,
         "draws": predictor.theta,
+        "misfit": predictor.misfit,
     }
     arrays |= {f"levels.{i}": values for i, values in enumerate(predictor.levels.values())}
     arrays |= {f"data.{key}": getattr(predictor.data, key) for key in _DATA_ARRAYS}
@@ -109,7 +110,13 @@ def _assemble(
     forward = Forward(simulator, tuple(facts["free"]), facts["fixed"], adjustment)
     levels = {name: arrays[f"levels.{i}"] for i, name in enumerate(facts["levels"])}
     predictor = Predictor(
-        forward, data, NoiseOptions(**facts["noise"]), arrays["mean"], arrays["draws"], levels
+        forward,
+        data,
+        NoiseOptions(**facts["noise"]),
+        arrays["mean"],
+        arrays["draws"],
+        levels,
+        arrays["misfit"],
     )
     tables = {
         name: pd.DataFrame({column: arrays[f"{name}.{i}"] for i, column in enumerate(columns)})

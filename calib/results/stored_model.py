@@ -19,7 +19,7 @@ from surrogates.kriging_set import KrigingSet
 
 FUNCTION_COPY = "model_function.py"
 _LAYOUT = ("grid", "nodes", "levels", "spans")
-_EMULATOR = ("table", "log", "features", "scores", "inflation")
+_EMULATOR = ("table", "log", "logged", "features", "scores", "inflation")
 _KRIGING = ("kernel", "theta", "nugget")
 
 

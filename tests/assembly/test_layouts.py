@@ -203,7 +203,9 @@ def test_carrying_a_coarse_surrogates_error_widens_the_intervals():
     problem, truth = ring_down(), np.array([1.2, 11.5, 0.12])
     data = problem.at(truth) + np.random.default_rng(0).normal(0, 0.03, 80)
     ignored, carried = (
-        calib.calibrate(problem.study(data, {"runs": problem.runs(12, 0)}, surrogate={"uncertainty": flag})).summary()
+        calib.calibrate(
+            problem.study(data, {"runs": problem.runs(12, 0)}, surrogate={"uncertainty": flag})
+        ).summary()
         for flag in (False, True)
     )
     assert check(ignored, "surrogate_accuracy")["status"] == "fail"

@@ -92,6 +92,11 @@ def test_an_answer_beyond_a_soft_range_is_followed():
     assert_same_posterior(calib.calibrate(budgeted(**soft)).summary(), summary(**soft))
 
 
+def test_a_parameter_that_spans_decades():
+    wide = {"parameters": RANGES | {"a": {"low": 1e-3, "high": 1e3, "log": True}}}
+    assert_same_posterior(calib.calibrate(budgeted(**wide)).summary(), summary(**wide))
+
+
 def test_a_budgeted_function_under_the_adjustment():
     adjusted = {"adjustment": {"input": "x", "gamma2": {"low": 0.7, "high": 1.3}}}
     assert_same_posterior(calib.calibrate(budgeted(**adjusted)).summary(), summary(**adjusted))
