@@ -19,7 +19,7 @@ from .stopping import GOAL_ESS, Round
 _MOST_EVALUATIONS = 500_000  # without a budget
 _SEARCH_SHARE = 0.4  # of the budget, at most
 # The share of the draws kept for the last batch, when the proposal has settled and when it has not.
-_LAST_SHARE = {True: 0.7, False: 0.4}
+_LAST_SHARE = {True: 0.75, False: 0.4}
 
 
 def _power_of_two(n: float) -> int:
@@ -98,7 +98,8 @@ def sample(
     density = Density(log_density, low, high - low, progress)
     rng = np.random.default_rng(seed)
     pool = Pool(density)
-    first = min(limit / 8, 512 * min(len(low), 2) if budget is None else 2048)
+    # Past a few dimensions no affordable grid is dense, and the climbs must do the finding.
+    first = min(limit / 8, 2048 if budget is not None and len(low) <= 4 else 1024)
     survey = Survey(density, look_around(pool, _power_of_two(first), limit, rng))
     batch: Batch = pool.all
     problems: list[str] = []

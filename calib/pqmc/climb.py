@@ -37,7 +37,7 @@ class Climber:
         slope: (p,) gradient that is left at a peak against a wall.
         trail: `value` after each step.
         arrived: Whether the climb ran to its end.
-        abandoned: Whether it was given up before that.
+        abandoned: Whether it was given up before that as hopeless.
         rough: Whether the density turned out not to be smooth.
         blocked: Whether it stopped at a region of zero density that `walls` does not know of.
     """

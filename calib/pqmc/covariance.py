@@ -8,7 +8,7 @@ from .weights import normalize
 _EM_STEPS = 10
 
 
-def _pulls(proposals: Proposals, squares: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def discounted(proposals: Proposals, squares: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Each point's weight in each scale matrix: a t proposal discounts points far from its centre."""
     if proposals.dof == np.inf:
         return shares
@@ -31,7 +31,7 @@ def lookback(
     A few dominant points would make the full matrix singular, so the isotropic update is mixed into it
     with the worth of one effective point.
     """
-    pulls = _pulls(proposals, squares, shares)
+    pulls = discounted(proposals, squares, shares)
     rescaled = proposals.factors * np.sqrt(np.vdot(pulls, squares) / x.shape[1])
     if isotropic:
         return rescaled
@@ -52,7 +52,7 @@ def exact_em(old: Proposals, centers: np.ndarray, x: np.ndarray, weights: np.nda
     for _ in range(_EM_STEPS):
         squares = proposals.squares(x)
         shares = normalize(proposals.log_densities(squares)) * weights
-        total = scatter(x, centers, _pulls(proposals, squares, shares)) + strength * prior
+        total = scatter(x, centers, discounted(proposals, squares, shares)) + strength * prior
         covariances = total / (shares.sum(axis=1) + strength)[:, None, None]
         proposals = Proposals(centers, np.linalg.cholesky(covariances), old.dof)
     return proposals.factors

@@ -1,4 +1,4 @@
-"""The default sampler's proposal: a mixture of normals, each with a heavy-tailed companion."""
+"""The default sampler's proposal: a mixture of normal or t cores, each with a heavy-tailed companion."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from .walls import Walls
 from .weights import log_sum
 
 TAIL_SHARE = 0.125  # of the draws, for the companions
-_WIDENING = 0.3  # of the normals, in one dimension
+_WIDENING = 0.4  # of the cores, in one dimension
 _TAIL_DOF = 4.0
 _TAIL_SCALE = 1.8
 _CHUNK = 8192
@@ -57,13 +57,13 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Normals with the given shares, in the coordinates of `chart`.
+    """Cores with the given shares, in the coordinates of `chart`.
 
     Attributes:
         fitted: Whether it was fitted to the sample, and so flatters itself on it.
     """
 
-    normals: Proposals
+    cores: Proposals
     shares: np.ndarray
     chart: Chart
     fitted: bool = False
@@ -71,18 +71,18 @@ class Mixture:
     @property
     def centers(self) -> np.ndarray:
         """(K, p) centres in the box's coordinates."""
-        return self.chart.back(self.normals.centers)
+        return self.chart.back(self.cores.centers)
 
     def split(self, tail_share: float = TAIL_SHARE) -> np.ndarray:
-        """(2, K) shares of the normals and of their companions."""
+        """(2, K) shares of the cores and of their companions."""
         return np.outer([1 - tail_share, tail_share], self.shares)
 
     def log_terms(self, x: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        """(2K, n) log densities of the normals and their companions, times the (2, K) `amounts`."""
+        """(2K, n) log densities of the cores and their companions, times the (2, K) `amounts`."""
         y, log_jacobians = self.chart.forward(x)
-        squares, p = self.normals.squares(y), x.shape[1]
+        squares, p = self.cores.squares(y), x.shape[1]
         with np.errstate(divide="ignore"):
-            levels = np.log(amounts)[:, :, None] - self.normals.log_volumes
+            levels = np.log(amounts)[:, :, None] - self.cores.log_volumes
         terms = [
             log_elliptical(squares / scale**2, p, dof) + (level - p * np.log(scale))
             for level, (scale, dof) in zip(levels, self._shapes(), strict=True)
@@ -96,17 +96,17 @@ class Mixture:
 
     def draw(self, counts: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """As many points as the (2, K) `counts` say, and the strand of each (see `Batch`)."""
-        p = self.normals.centers.shape[1]
+        p = self.cores.centers.shape[1]
         blocks, strands = [], []
         for row, (scale, dof) in zip(counts, self._shapes(), strict=True):
             for count in np.unique(row[row > 0]).tolist():
                 chosen = row == count
-                proposals = Proposals(self.normals.centers[chosen], scale * self.normals.factors[chosen], dof)
+                proposals = Proposals(self.cores.centers[chosen], scale * self.cores.factors[chosen], dof)
                 blocks.append(proposals.draw(scrambled_sobol(chosen.sum(), count, p + 1, rng)))
                 turns = rng.integers(STRANDS, size=(chosen.sum(), 1))
                 strands.append(((np.arange(count) * STRANDS // count + turns) % STRANDS).ravel())
         return self.chart.back(np.vstack(blocks)), np.concatenate(strands)
 
     def _shapes(self) -> tuple[tuple[float, float], ...]:
-        """The scale and degrees of freedom of the normals, which are a little widened, and the companions."""
-        return (1 + _WIDENING / np.sqrt(self.normals.centers.shape[1]), np.inf), (_TAIL_SCALE, _TAIL_DOF)
+        """The scale and degrees of freedom of the cores, which are a little widened, and the companions."""
+        return (1 + _WIDENING / self.cores.centers.shape[1], self.cores.dof), (_TAIL_SCALE, _TAIL_DOF)

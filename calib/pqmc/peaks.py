@@ -58,7 +58,7 @@ class Survey:
         peaks: The distinct places where climbs ended.
         hills: The peaks that may hold mass and that a valley parts from the others. Noise, steps and ridges
             give endless peaks on one hill.
-        heights: The log density at the end of each climb.
+        heights: The log density at the end of each climb from a fresh start.
         exhausted: Whether the last round of climbs found nothing new.
     """
 
@@ -80,7 +80,7 @@ class Survey:
         """Climb from the explored points in ever larger rounds, until new starts lead to no new hill."""
         starts, outstanding = rank_starts(explored.x, explored.values)
         starts = starts[:_MOST_CLIMBS]
-        begin = self.density.evaluations
+        total, begin = len(starts), self.density.evaluations
         cost = float(_USUAL_STEPS * step_cost(explored.x.shape[1]))
         count = int(np.clip(max(outstanding, min(16, allowance / cost / 3)), 6, 24))
         while len(starts) and not self.exhausted:
@@ -89,10 +89,11 @@ class Survey:
                 break
             chosen, starts = np.split(starts, [int(np.clip(left // cost, 1, count))])
             known = max(len(self.hills), 1)
-            self._climb(explored.x[chosen], explored.values[chosen], left)
-            count = len(self.heights)
+            self.heights += self._climb(explored.x[chosen], explored.values[chosen], left)
+            count = total - len(starts)
             cost = max((self.density.evaluations - begin) / count, 1)
-            self.exhausted = len(self.hills) <= known and self._confirmed(3)
+            simple = len(self.heights) >= 12 * len(self.peaks)
+            self.exhausted = len(self.hills) <= known and (simple or self._confirmed(3))
         self.follow_up(explored, None, allowance / 2)
 
     def follow_up(self, pool: Batch, surprise: int | None, allowance: float) -> bool:
@@ -114,7 +115,6 @@ class Survey:
         else:
             return False
         self.follow_ups += 1
-        self.heights.pop()  # not a fresh start, so it confirms nothing
         return len(self.hills) > known or self.peaks[-1].value > top.value + 1
 
     def problems(self) -> list[str]:
@@ -126,8 +126,8 @@ class Survey:
         if self.exhausted or not (many or rugged):
             return []
         return [
-            f"The density has many peaks ({len(self.heights)} climbs ended on {len(self.peaks)}), and the "
-            "search may have missed one that matters. Allow more evaluations, or narrow the starting ranges."
+            "The density has several peaks, and the search may have missed one that matters. "
+            "Allow more evaluations, or narrow the starting ranges."
         ]
 
     @property
@@ -136,27 +136,29 @@ class Survey:
 
     def _confirmed(self, times: int) -> bool:
         """Whether so many climbs reached the greatest height. Blocked ones end anywhere, so are excused."""
-        return self._top.blocked or bool(np.sum(np.array(self.heights) > max(self.heights) - 0.5) >= times)
+        return self._top.blocked or bool(np.sum(np.array(self.heights) > self._top.value - 0.5) >= times)
 
     def _climb(
         self, x: np.ndarray, values: np.ndarray, allowance: float, frame: np.ndarray | None = None
-    ) -> None:
-        """Climb from each row of `x`, within `allowance` evaluations, and record where the climbs end."""
+    ) -> list[float]:
+        """Climb from each row of `x` and record the peaks. Returns the heights of the climbs not cut short."""
         frame = _FIRST_FRAME * np.eye(x.shape[1]) if frame is None else frame
         climbers = [Climber(start, value, frame, self.walls) for start, value in zip(x, values, strict=True)]
         end = self.density.evaluations + allowance
         together(self.density, [self._pursue(climber, climbers, end) for climber in climbers], allowance)
-        fresh = []
+        fresh, heights = [], []
         # Rounding keeps the order of climbs that end level from hanging on the last digit.
         for climber in sorted(climbers, key=lambda c: round(self.density.best_value - c.value, 2)):
             twin = next((peak for peak in self.peaks if peak.is_under(climber)), None)
-            self.heights.append((twin or climber).value)
+            if twin or climber.arrived or climber.abandoned:
+                heights.append((twin or climber).value)
             if twin is None or (climber.arrived and not twin.arrived):
                 self.peaks = [peak for peak in self.peaks if peak is not twin] + [climber]
                 fresh.append(climber)
         weighty = self.weighty()
         tasks = [task for peak in fresh if peak in weighty for task in (peak.measure(), self._place(peak))]
         together(self.density, tasks, end - self.density.evaluations)
+        return heights
 
     def _place(self, peak: Climber) -> Steps:
         """Record the peak as a hill, unless a level path joins it to the nearest earlier peak."""
@@ -183,6 +185,6 @@ class Survey:
                 rival.value > climber.value + 1 and not (rival.arrived or rival.abandoned) for rival in rivals
             )
             crowded = ahead * _USUAL_STEPS * step_cost(len(climber.x)) > end - self.density.evaluations
-            if slow or crowded or len(trail) > _MOST_STEPS or np.abs(climber.x).max() > 1e9:
-                climber.abandoned = True
+            climber.abandoned = slow or len(trail) > _MOST_STEPS or np.abs(climber.x).max() > 1e9
+            if crowded or climber.abandoned:
                 return

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from .climb import Climber, triangular
-from .fit import MOST_NORMALS
+from .fit import MOST_CORES
 from .mixture import Chart, Mixture
 from .peaks import Survey, together
 from .points import scrambled_sobol
@@ -72,7 +72,7 @@ def _unfolded(peak: Climber, walls: Walls) -> tuple[np.ndarray, np.ndarray]:
 
 def on_peaks(survey: Survey) -> list[Mixture]:
     """A mixture with a normal on each peak and, if some are near walls, another with those walls unfolded."""
-    peaks, walls = survey.weighty()[:MOST_NORMALS], survey.walls
+    peaks, walls = survey.weighty()[:MOST_CORES], survey.walls
     centers, factors = np.array([peak.x for peak in peaks]), np.array([peak.spread() for peak in peaks])
     # Laplace's masses can be far out, so light peaks get more than their due.
     shares = normalize(0.5 * np.array([peak.log_mass() for peak in peaks])) + 0.1 / len(peaks)

@@ -58,7 +58,9 @@ class Round:
         batch = self.batch
         if not (self.steady and batch.ess > GOAL_ESS and np.all(batch.mcse <= _GOAL_ERROR * batch.sd)):
             return False
-        return batch.tail_ess(0.01) > 20 and not weight_problems(batch.weights) and not self.problems(False)
+        # A curved ridge can run on unseen past the last draws, so its far tails must be filled too.
+        filled = batch.tail_ess(0.01) > 20 and (not self.curved or batch.tail_ess(0.001) > 6)
+        return filled and not weight_problems(batch.weights) and not self.problems(False)
 
     def problems(self, open_ended: bool) -> list[str]:
         """Reasons to distrust the batch as a result, beyond what its weights show."""

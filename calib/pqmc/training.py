@@ -27,7 +27,7 @@ def thin(weights: np.ndarray, n: int, rng: np.random.Generator) -> tuple[np.ndar
 
 
 def _stress_tails(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Weights with about a fifth of their sum moved to the points far out in any parameter.
+    """Weights with a tenth or two of their sum moved to the points far out in any parameter.
 
     Fitted to the plain weights, a mixture stops short of a bent tail and then never learns of it.
     """
@@ -37,7 +37,8 @@ def _stress_tails(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
         below = _mass_below(column, weights[live])
         beyond = np.minimum(beyond, np.minimum(below, 1 - below))
     stressed = np.zeros(len(x))
-    stressed[live] = weights[live] * (1 + 0.08 * np.maximum(_mass_below(beyond, weights[live]), 1e-4) ** -0.7)
+    boost = 0.12 / np.sqrt(x.shape[1]) * np.maximum(_mass_below(beyond, weights[live]), 1e-4) ** -0.7
+    stressed[live] = weights[live] * (1 + boost)
     return stressed / stressed.sum()
 
 
@@ -48,7 +49,7 @@ def _mass_below(column: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return below - weights / 2
 
 
-def parameters_per_normal(p: int) -> int:
+def parameters_per_core(p: int) -> int:
     """A share, a centre and a covariance."""
     return (p + 1) * (p + 2) // 2
 
@@ -64,13 +65,13 @@ class Training:
     _losses: dict[Mixture, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, pool: Batch, normals: int, rng: np.random.Generator) -> "Training":
-        """As much of the pool as a fit of so many normals needs, with its tails stressed."""
+    def of(cls, pool: Batch, cores: int, rng: np.random.Generator) -> "Training":
+        """As much of the pool as a fit of so many cores needs, with its tails stressed."""
         p = pool.x.shape[1]
         least = min(4 * (p + 1), len(pool.x) / 2)
         tempered = pool.ess < least
         weights = _stress_tails(pool.x, _temper(pool.log_weights, least) if tempered else pool.weights)
-        kept, weights = thin(weights, int(np.clip(20 * normals * parameters_per_normal(p), 2048, 12288)), rng)
+        kept, weights = thin(weights, int(np.clip(20 * cores * parameters_per_core(p), 2048, 12288)), rng)
         return cls(pool.x[kept], pool.values[kept], weights, tempered)
 
     @property
@@ -89,14 +90,14 @@ class Training:
             loss = self.weights @ (self.values - log_sum(terms))
             if mixture.fitted:
                 split = self.split(mixture, terms)
-                # Each normal's share, divided by the effective size of the sample behind it.
+                # Each core's share, divided by the effective size of the sample behind it.
                 thinness = np.sum(split**2, axis=1) / np.maximum(split.sum(axis=1), 1e-100)
-                loss += 0.8 * parameters_per_normal(self.x.shape[1]) * thinness.sum()
+                loss += 0.8 * parameters_per_core(self.x.shape[1]) * thinness.sum()
             self._losses[mixture] = float(loss)
         return self._losses[mixture]
 
     def split(self, mixture: Mixture, terms: np.ndarray | None = None) -> np.ndarray:
-        """(K, n): each weight, split among the normals by their responsibility for the point."""
+        """(K, n): each weight, split among the cores by their responsibility for the point."""
         shares = normalize(self._log_terms(mixture) if terms is None else terms)
         return shares.reshape(2, len(mixture.shares), -1).sum(axis=0) * self.weights
 
