@@ -241,6 +241,17 @@ def _banana() -> Target:
     return Target(log_density, bounds, np.array([0.0, 1.0]), np.sqrt([1, 2 + 0.25**2]), 0.0)
 
 
+def _exponential_ridge() -> Target:
+    """A thin ridge along b = exp(0.6·a): no polynomial follows its long tail."""
+
+    def log_density(x: np.ndarray) -> np.ndarray:
+        return -0.5 * (x[:, 0] ** 2 + ((x[:, 1] - np.exp(np.minimum(0.6 * x[:, 0], 100))) / 0.03) ** 2)
+
+    curve = stats.lognorm(0.6)
+    mean, sd = np.array([0, curve.mean()]), np.sqrt([1, curve.var() + 0.03**2])
+    return Target(log_density, box(2, -6, 6), mean, sd, np.log(2 * np.pi * 0.03))
+
+
 def _funnel() -> Target:
     def log_density(x: np.ndarray) -> np.ndarray:
         level = np.clip(x[:, 0], -200, 200)
@@ -307,6 +318,7 @@ def awkward() -> dict[str, Target]:
         "outside its box": normal_mixture([[3.0, -2.0]], [0.01 * np.eye(2)], box(2)),
         "heavy tails": _student(3, 5),
         "banana": _banana(),
+        "exponential ridge": _exponential_ridge(),
         "funnel": _funnel(),
         "unequal modes": normal_mixture(
             [[0.3, 0.3], [0.75, 0.8]], [0.08**2 * np.eye(2), 0.004**2 * np.eye(2)], box(2)
@@ -319,6 +331,7 @@ def awkward() -> dict[str, Target]:
         "region of NaN": _half_normal(np.nan),
         "plateau": _plateau(),
         "constant": _independent(flat, flat, flat, bounds=box(3)),
+        "walls inside the box": _independent(*[stats.uniform(0.1, 0.6)] * 8, bounds=box(8)),
         "straight ridge": _ridge(np.add, 0.7, 0.001),
         "curved ridge": _ridge(np.multiply, 0.2, 0.002),
         "twenty, twelve unidentified": _independent(

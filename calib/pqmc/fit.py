@@ -7,7 +7,7 @@ import numpy as np
 
 from .bends import find_bends
 from .covariance import discounted, scatter
-from .mixture import Chart, Mixture
+from .mixture import MOST_CORES, Chart, Mixture
 from .pool import Batch
 from .proposals import Proposals
 from .support import select_support
@@ -17,7 +17,6 @@ from .weights import normalize
 
 _EM_STEPS = 4
 _DOFS = (np.inf, 20.0, 6.0)
-MOST_CORES = 64
 _WORTHWHILE = 0.015  # the least gain in Kullback-Leibler divergence for which cores are added
 
 
@@ -114,7 +113,7 @@ def _grown(sample: Training, mixture: Mixture, extra: int, rng: np.random.Genera
 
 
 def refit(pool: Batch, candidates: list[Mixture], walls: Walls, rng: np.random.Generator) -> Mixture:
-    """The best of the candidates and of what EM, other coordinates, other tails and more cores make of them."""
+    """The best of the candidates and of what EM, new coordinates, new tails and more cores make of them."""
     sample = Training.of(pool, max(len(candidate.shares) for candidate in candidates), rng)
     weights, p = sample.weights, pool.x.shape[1]
     old = min(candidates, key=sample.loss)

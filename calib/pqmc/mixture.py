@@ -11,6 +11,7 @@ from .proposals import Proposals, log_elliptical
 from .walls import Walls
 from .weights import log_sum
 
+MOST_CORES = 64
 TAIL_SHARE = 0.125  # of the draws, for the companions
 _WIDENING = 0.4  # of the cores, in one dimension
 _TAIL_DOF = 4.0

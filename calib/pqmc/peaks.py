@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from .climb import Climber, Steps, step_cost
 from .density import Density
+from .mixture import MOST_CORES
 from .pool import Batch
 from .walls import Walls
 
@@ -115,7 +116,7 @@ class Survey:
         else:
             return False
         self.follow_ups += 1
-        return len(self.hills) > known or self.peaks[-1].value > top.value + 1
+        return len(self.hills) > known or self._top.value > top.value + 1
 
     def problems(self) -> list[str]:
         """Signs that there are peaks which the search has not found."""
@@ -123,7 +124,7 @@ class Survey:
         hills = sum(hill in weighty for hill in self.hills)
         many = hills > 1 and len(self.heights) < 2 * hills
         rugged = not self._confirmed(2) and len(np.unique(np.round(self.heights))) > 2
-        if self.exhausted or not (many or rugged):
+        if hills <= MOST_CORES and (self.exhausted or not (many or rugged)):
             return []
         return [
             "The density has several peaks, and the search may have missed one that matters. "
@@ -141,7 +142,7 @@ class Survey:
     def _climb(
         self, x: np.ndarray, values: np.ndarray, allowance: float, frame: np.ndarray | None = None
     ) -> list[float]:
-        """Climb from each row of `x` and record the peaks. Returns the heights of the climbs not cut short."""
+        """Climb from each row of `x` and record the peaks. Returns the heights of climbs not cut short."""
         frame = _FIRST_FRAME * np.eye(x.shape[1]) if frame is None else frame
         climbers = [Climber(start, value, frame, self.walls) for start, value in zip(x, values, strict=True)]
         end = self.density.evaluations + allowance
@@ -162,12 +163,13 @@ class Survey:
 
     def _place(self, peak: Climber) -> Steps:
         """Record the peak as a hill, unless a level path joins it to the nearest earlier peak."""
-        if earlier := self.peaks[: self.peaks.index(peak)]:
+        if peak.arrived:  # counted first, in case the allowance ends before the path is checked
+            self.hills.append(peak)
+        if peak.arrived and (earlier := self.peaks[: self.peaks.index(peak)]):
             other = min(earlier, key=lambda other: np.linalg.norm(other.x - peak.x))
-            values = yield np.linspace(peak.x, other.x, 5)[1:-1]
+            values = yield peak.x + np.outer([0.21, 0.5, 0.83], other.x - peak.x)
             if values.min() > min(peak.value, other.value) - 1:
-                return
-        self.hills.append(peak)
+                self.hills.remove(peak)
 
     def _pursue(self, climber: Climber, rivals: list[Climber], end: float) -> Steps:
         """The climber's steps, cut short when it is hopeless or when better climbers need the allowance."""

@@ -5,8 +5,7 @@ import itertools
 import numpy as np
 
 from .climb import Climber, triangular
-from .fit import MOST_CORES
-from .mixture import Chart, Mixture
+from .mixture import MOST_CORES, Chart, Mixture
 from .peaks import Survey, together
 from .points import scrambled_sobol
 from .pool import STRANDS, Pool
