@@ -5,7 +5,6 @@ Run as `python -m benchmarks.surrogate`, with CALIB_REFERENCE_DATA set and the `
 
 import os
 import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -56,7 +55,6 @@ def surmise_pcgp(X: np.ndarray, Y: np.ndarray) -> Predictor:
 
 
 def main() -> None:
-    warnings.simplefilter("ignore")
     X, Y = plate_impacts(Path(os.environ["CALIB_REFERENCE_DATA"]))
     print("| Surrogate | RMSE / sd | CPU time to fit, relative to ours |\n|---|---|---|")
     reference = None

@@ -26,17 +26,21 @@ def objection_to_log(values: np.ndarray) -> str | None:
     return None
 
 
-def cost_of_log(X: np.ndarray, Y: np.ndarray) -> float:
-    """A quick pilot model's error on left-out rows of positive Y (n, k) with the log, over that without."""
-    Y = some_columns(Y)
-    rows = np.random.default_rng(0).permutation(np.unique(np.column_stack([X, Y]), axis=0))[:_JUDGING_ROWS]
-    X, Y = np.hsplit(rows, [X.shape[1]])
-    if len(X) < 5 or Y.max() < 1.5 * Y.min():  # over so narrow a range the logarithm is nearly linear
+def cost_of_log(X: np.ndarray, Y: np.ndarray, groups: np.ndarray | None = None) -> float:
+    """A quick pilot model's error on left-out rows of positive Y (n, k) with the log, over that without.
+
+    Rows with the same label in `groups` (n,) are left out together.
+    """
+    distinct, first = np.unique(np.column_stack([X, some_columns(Y)]), axis=0, return_index=True)
+    rows = np.random.default_rng(0).permutation(len(distinct))[:_JUDGING_ROWS]
+    X, Y = np.hsplit(distinct[rows], [X.shape[1]])
+    labels = rows if groups is None else groups[first[rows]]
+    if len(X) < 4 or Y.max() < 1.5 * Y.min():  # over so narrow a range the logarithm is nearly linear
         return 1.0
 
     def left_out(values: np.ndarray) -> np.ndarray:
         hyper = maximise(X[:_PILOT_ROWS], values[:_PILOT_ROWS], kernel="matern52", n_starts=1)
-        return values - Kriging(X, values, hyper).leave_out(np.arange(len(X)))[0]
+        return values - Kriging(X, values, hyper).leave_out(labels)[0]
 
     with np.errstate(over="ignore"):
         with_log = np.linalg.norm(np.exp(left_out(np.log(Y))) - Y)

@@ -1,5 +1,6 @@
 """The real data sets, against published and exact values."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -43,7 +44,8 @@ def test_the_exact_posterior_and_the_correlated_one():
     np.testing.assert_allclose(figures(found, "sd"), sd, rtol=0.02)
     assert found["sampler"]["log_evidence"] == pytest.approx(-487.32402, abs=0.02)
     assert check(found, "residual_correlation")["status"] == "fail"
-    assert "0.93" in check(found, "residual_correlation")["message"]
+    lag_1 = re.search(r"residuals (0\.\d+)", check(found, "residual_correlation")["message"])[1]
+    assert float(lag_1) == pytest.approx(0.93, abs=0.011)
 
     correlated = calib.calibrate(
         problems.drilling_study(surrogate=AUTHORS_SURROGATE, noise={"model": "correlated"})

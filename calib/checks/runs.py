@@ -68,10 +68,13 @@ def extrapolation(evidence: Evidence) -> Verdict:
         prior = fit.posterior.priors.get(name)
         start, stop, z = (prior.coordinate(np.asarray(x)) if prior else x for x in (low, high, column))
         margin = max(REACH, min(0.1, 1 / len(np.unique(training.runs)))) * (stop - start) + 1e-9 * abs(stop)
-        outside = fit.draws.weights[(z < start - margin) | (z > stop + margin)].sum()
-        if outside > 0.1:
+        beyond, weights = (z < start - margin) | (z > stop + margin), fit.draws.weights
+        outside, squares = weights[beyond].sum(), weights * (z - weights @ z) ** 2
+        if (
+            outside > 0.1 or squares[beyond].sum() > 0.4 * squares.sum()
+        ):  # a little mass far out can rule the sd
             share = (
-                f"{outside:.0%} of the posterior of {name}"
+                f"{outside:.1%} of the posterior of {name}"
                 if name in fit.names
                 else f"The fixed value of {name}"
             )

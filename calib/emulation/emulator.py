@@ -10,6 +10,10 @@ from calib.emulation.layout import REACH, Layout, held, interpolate, unit
 from calib.model.forward import Beyond
 from calib.model.observations import distinct_rows
 
+# A parameter is held this far beyond the runs, as a share of their range. Further out, a Gaussian process
+# drifts back to its mean, and on the way may pass through the measurements again: a false solution.
+_PARAMETER_REACH = 0.25
+
 
 class ScoreModel(Protocol):
     """Predicts j scores from d features."""
@@ -77,6 +81,12 @@ class EmulatedResponse:
         self._first = np.unique(self._level, return_index=True)[1]
         self._conditions = self._inputs[self._first][:, conditions]
         self._count = len(levels)
+        self._logged = np.flatnonzero(emulator.logged).tolist()
+        margin = _PARAMETER_REACH * np.ptp(emulator.features, axis=0)
+        self._lowest, self._highest = (
+            emulator.features.min(axis=0) - margin,
+            emulator.features.max(axis=0) + margin,
+        )
 
     @cached_property
     def _fixed_table(self) -> np.ndarray:
@@ -103,10 +113,9 @@ class EmulatedResponse:
         features[:, :, values.shape[1] :] = self._conditions
         if moved is not None and self._feature is not None:
             features[:, :, self._feature] = held(moved, self._spans[:, self._moving])[:, self._first]
-        for i in np.flatnonzero(self._emulator.logged):  # far below the runs, the value is held
-            floor = np.exp(self._emulator.features[:, i].min() - 3)
-            features[:, :, i] = np.log(np.maximum(features[:, :, i], floor))
-        return features
+        for i in self._logged:
+            features[:, :, i] = np.log(np.maximum(features[:, :, i], 1e-300))
+        return np.minimum(np.maximum(features, self._lowest, out=features), self._highest, out=features)
 
     def predict(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
         features, table = self._features(values, moved), self._table(moved)

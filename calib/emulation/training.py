@@ -135,7 +135,7 @@ def _reason_against_log(table: Arrangement, output: int, name: str, options: Tra
         return None if options.transform == "log" else "the study says so"
     if objection := objection_to_log(values):
         return objection
-    if options.theta is None and cost_of_log(table.features, values) > _LOG_TOO_COSTLY:
+    if options.theta is None and cost_of_log(table.features, values, table.runs) > _LOG_TOO_COSTLY:
         return "that predicts left-out runs better"
     return None
 

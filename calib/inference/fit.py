@@ -142,4 +142,11 @@ class Fit:
             np.minimum(box[:, 0], self._typical.min(axis=0)),
             np.maximum(box[:, 1], self._typical.max(axis=0)),
         )
-        return self._error_factor(np.clip(self._typical + moves, low, high))
+        factor = self._error_factor(np.clip(self._typical + moves, low, high))
+        # Directions that are lost in the noise would only cost time.
+        predicted = self.posterior.model.predict(self.best_theta[None])[0]
+        white = np.vstack(
+            self.posterior.noise.standardise(predicted, self.draws.mean[len(self.names) :], factor)
+        )
+        _, sizes, directions = np.linalg.svd(white[:, 1:], full_matrices=False)
+        return factor @ directions[: max(1, np.sum(sizes > 0.03))].T

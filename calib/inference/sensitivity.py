@@ -53,9 +53,13 @@ def sensitivity(
         if not (varies := variance > 1e-12 * variance.max()).any():
             continue
         values = values[:, varies] - values[:2, varies].mean(axis=(0, 2))[:, None]
+        values, variance = (
+            np.tile(values, (1, 2, 1)),
+            np.tile(variance[varies], 2),
+        )  # SciPy fails on one point
         found = sobol_indices(func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=_BASE_SAMPLE)
         first, total = (
-            variance[varies] @ np.reshape(order, (-1, p)) / variance.sum()
+            variance @ np.reshape(order, (-1, p)) / variance.sum()
             for order in (found.first_order, found.total_order)
         )
         indices[name] = {

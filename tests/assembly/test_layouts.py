@@ -111,6 +111,18 @@ def test_a_field_over_two_inputs():
     assert_same_posterior(found, exact)
 
 
+def test_one_number_and_one_parameter(tmp_path):
+    runs = pd.DataFrame({"a": [1.0, 2, 3, 4, 5], "y": [2.0, 3, 4, 5, 6]})
+    one = study(
+        pd.DataFrame({"y": [3.5]}),
+        {"inputs": [], "sd": 0.1},
+        simulator={"runs": runs},
+        parameters={"a": RANGES["a"]},
+    )
+    found = calib.calibrate(one, out=tmp_path).summary()["parameters"]["a"]
+    assert (found["mean"], found["sd"]) == pytest.approx((2.5, 0.1), abs=0.005)
+
+
 def test_a_fixed_parameter_that_the_runs_vary():
     fixed = {"parameters": {"a": 2.0, "b": RANGES["b"]}}
     assert_same_posterior(summary(simulator={"runs": long_table()}, **fixed), summary(**fixed))

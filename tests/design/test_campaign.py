@@ -87,9 +87,10 @@ def test_runs_that_failed_by_chance_can_be_made_again(tmp_path):
     assert failures(retry_failed=True) == 0
 
 
-def test_an_answer_beyond_a_soft_range_is_followed():
+@pytest.mark.parametrize("seed", range(4))
+def test_an_answer_beyond_a_soft_range_is_followed(seed):
     soft = {"parameters": RANGES | {"a": {"low": 0.5, "high": 1.7, "tails": [2, 2]}}}
-    assert_same_posterior(calib.calibrate(budgeted(**soft)).summary(), summary(**soft))
+    assert_same_posterior(calib.calibrate(budgeted(**soft), seed=seed).summary(), summary(**soft))
 
 
 def test_a_parameter_that_spans_decades():

@@ -57,7 +57,11 @@ def draw_prediction(
             "borderpad": 0,
         }
         ax.legend(
-            fontsize=8, columnspacing=1.2, handlelength=1.4, **above if entries <= 4 else {"loc": "best"}
+            fontsize=8,
+            frameon=False,
+            columnspacing=1.2,
+            handlelength=1.4,
+            **above if entries <= 4 else {"loc": "best"},
         )
     if residuals is not None:
         residuals.axhline(0, color="0.5", linewidth=0.8)
@@ -108,6 +112,7 @@ def _settings(ax: Axes, residuals: Axes | None, findings: Findings, table: pd.Da
     label = findings.labelled(table["output"].iloc[0])
     if not data.input_names:
         at = table["output"].map({name: i for i, name in enumerate(data.output_names)}).to_numpy(float)
+        ax.set_xlim(-0.5, len(data.output_names) - 0.5)
         if len(data.output_names) <= 40:
             name_ticks(residuals or ax, data.output_names)
         if len(data.output_names) > 1:
