@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from surrogates.kriging import Hyperparameters, Kriging
+from surrogates.picking import evenly
 
 _MOST_ANCHORS = 24
 ROWS_PER_INPUT = 15
@@ -67,7 +68,7 @@ class KrigingSet:
 
     def error_factors(self, X: np.ndarray) -> np.ndarray:
         """F (m, c, k, a): F[i, :, j] times its transpose is column j's covariance over the c points X[i]."""
-        anchors = np.unique(np.linspace(0, X.shape[1] - 1, _MOST_ANCHORS).round().astype(int))
+        anchors = evenly(X.shape[1], _MOST_ANCHORS)
         factors = [p.error_factor(X, anchors)[:, :, None] * np.sqrt(p.variance)[:, None] for p in self.parts]
         return np.concatenate(factors, axis=2)
 

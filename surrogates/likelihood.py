@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from surrogates.kernels import KERNELS, correlation_and_slope
 from surrogates.kriging import Hyperparameters
+from surrogates.picking import evenly
 
 _SUBSET = 160  # rows on which the starts and the kernels compete
 _WHOLE = 400  # up to this many rows, the winner is polished on the exact likelihood until it converges
@@ -96,7 +97,7 @@ def _starts(levels: np.ndarray, count: int, rng: np.random.Generator) -> list[np
 
 def some_columns(Y: np.ndarray) -> np.ndarray:
     """Enough evenly spaced columns to stand for a long output."""
-    return Y[:, np.unique(np.linspace(0, Y.shape[1] - 1, 32).round().astype(int))]
+    return Y[:, evenly(Y.shape[1], 32)]
 
 
 def maximise(

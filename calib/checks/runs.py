@@ -66,13 +66,14 @@ def extrapolation(evidence: Evidence) -> Verdict:
     for (name, (low, high)), column in zip(ranges.items(), values.T, strict=True):
         # A space-filling design stops half a step short of its box.
         prior = fit.posterior.priors.get(name)
-        start, stop, z = (prior.coordinate(np.asarray(x)) if prior else x for x in (low, high, column))
+        start, stop, z = map(
+            prior.coordinate if prior else np.asarray, (np.asarray(low), np.asarray(high), column)
+        )
         margin = max(REACH, min(0.1, 1 / len(np.unique(training.runs)))) * (stop - start) + 1e-9 * abs(stop)
         beyond, weights = (z < start - margin) | (z > stop + margin), fit.draws.weights
         outside, squares = weights[beyond].sum(), weights * (z - weights @ z) ** 2
-        if (
-            outside > 0.1 or squares[beyond].sum() > 0.4 * squares.sum()
-        ):  # a little mass far out can rule the sd
+        # Even a little mass, far out, can make most of the sd.
+        if outside > 0.1 or squares[beyond].sum() > 0.4 * squares.sum():
             share = (
                 f"{outside:.1%} of the posterior of {name}"
                 if name in fit.names

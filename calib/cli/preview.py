@@ -11,7 +11,7 @@ import numpy as np
 
 from calib.design.campaign import Campaign
 from calib.design.link import Link, connect
-from calib.emulation.training import reasons_against_log, transform_notes
+from calib.emulation.scales import reasons_against_log, transform_notes
 from calib.errors import RunError
 from calib.inference.problem import Problem, prepare
 from calib.progress import Progress

@@ -5,7 +5,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +12,11 @@ import pandas as pd
 
 from calib.assembly.run_reader import RunReader
 from calib.assembly.selection import Ledger, check_names
+from calib.design.tabulated import Tabulated, function_points
 from calib.emulation.layout import REACH
 from calib.errors import InputError
 from calib.inference.problem import Problem
-from calib.model.adjustment import GAMMAS
 from calib.model.observations import distinct_rows
-from calib.simulators.function import Function
 from calib.simulators.records import Record
 from calib.simulators.solver import CommandSolver, FunctionSolver, Run
 from calib.study.sources import Simulator
@@ -151,10 +149,10 @@ def connect(problem: Problem) -> Link:
             "parameters: all are fixed, so one solver run is all there is to make. Give it as simulator.runs."
         )
     if problem.function:
-        points = _points(problem)
+        points = function_points(problem)
         identity = f"{problem.function.code.fingerprint} {sorted(problem.function.conversions.items())}"
         solver = FunctionSolver(
-            _Tabulated(problem.function, points), hashlib.sha256(identity.encode()).hexdigest()
+            Tabulated(problem.function, points), hashlib.sha256(identity.encode()).hexdigest()
         )
         link = Link(problem, solver, (), points)
     else:
@@ -189,32 +187,3 @@ def _record_hashes(keys: Simulator, ledger: Ledger) -> None:
     for file in map(Path, named):
         if not file.is_absolute() and os.path.isfile(ledger.folder / file):
             ledger.locate(file, "simulator")
-
-
-def _points(problem: Problem) -> np.ndarray:
-    """The measured inputs; or, under the adjustment, a grid over all that it can move them to."""
-    inputs, adjustment = problem.data.inputs, problem.adjustment
-    if adjustment is None:
-        return inputs if inputs.size else inputs[:1]
-    boxes = [
-        problem.priors[g].value(problem.priors[g].box) if g in problem.priors else [problem.fixed[g]]
-        for g in GAMMAS
-    ]
-    moved = adjustment.apply(inputs[:, adjustment.input], np.maximum(list(product(*boxes)), 1e-3))
-    others = distinct_rows(np.delete(inputs, adjustment.input, axis=1))[0]
-    grid = np.linspace(moved.min(), moved.max(), 300)
-    return np.insert(
-        np.repeat(others, len(grid), axis=0), adjustment.input, np.tile(grid, len(others)), axis=1
-    )
-
-
-@dataclass(frozen=True)
-class _Tabulated:
-    """A function as a solver, from values to a table."""
-
-    function: Function
-    points: np.ndarray
-
-    def __call__(self, values: Mapping[str, float]) -> pd.DataFrame:
-        block = np.hstack([self.points, self.function.evaluate(values, self.points)])
-        return pd.DataFrame(block, columns=[*self.function.input_names, *self.function.output_names])

@@ -11,6 +11,7 @@ from calib.errors import InputError
 from calib.model.observations import Observations, distinct_rows
 from calib.simulators.records import Record
 from surrogates.gaussian_process import MOST_ROWS
+from surrogates.picking import evenly
 
 _LEAST_NODES, _MOST_NODES = 200, 3000
 _MOST_POINTS = 800  # of few curves, modelled point by point
@@ -81,17 +82,17 @@ def _sorted(
 
 def _points(runs: list[Record], spans: np.ndarray, axis: int | None, *, thin: bool) -> Arrangement:
     total = sum(len(run.inputs) for run in runs)
-    features, outputs, notes = [], [], ()
+    features, outputs = [], []
+    notes: tuple[str, ...] = ()
     for run in runs:
         rows = np.arange(len(run.inputs))
         if thin and total > _MOST_POINTS:
             ordered = np.lexsort([run.outputs[:, 0], run.inputs[:, axis]])
-            picks = np.linspace(0, len(rows) - 1, _MOST_POINTS // len(runs)).round().astype(int)
-            rows = ordered[np.unique(picks)]
+            rows = ordered[evenly(len(rows), _MOST_POINTS // len(runs))]
         features.append(np.column_stack([np.tile(run.values, (len(rows), 1)), run.inputs[rows]]))
         outputs.append(run.outputs[rows, None])
     if (used := sum(map(len, features))) < total:
-        notes = ((f"The surrogate is fitted to {used:,} evenly picked points of the {total:,} in the runs."),)  # type: ignore[assignment]
+        notes = ((f"The surrogate is fitted to {used:,} evenly picked points of the {total:,} in the runs."),)
     layout = Layout(np.empty(0, dtype=int), np.empty((1, 0)), np.empty((1, 0)), spans)
     parameters = len(runs[0].values)
     return _sorted(

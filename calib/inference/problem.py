@@ -9,8 +9,9 @@ from calib.assembly.measurements import read_measurements
 from calib.assembly.run_tables import read_runs
 from calib.assembly.selection import Ledger, check_names, scales
 from calib.emulation.arrangement import Arrangement, arrange
+from calib.emulation.options import TrainingOptions
 from calib.emulation.screening import Screened, screen
-from calib.emulation.training import Training, TrainingOptions, train
+from calib.emulation.training import Training, train
 from calib.errors import InputError, RunError
 from calib.model.adjustment import Adjustment
 from calib.model.forward import Forward, Simulator

@@ -5,6 +5,8 @@ from scipy.stats import qmc, sobol_indices
 
 from calib.errors import RunError
 from calib.model.posterior import Posterior
+from calib.model.priors import Prior
+from surrogates.picking import evenly
 
 _BASE_SAMPLE, _MOST_POINTS = 256, 40
 
@@ -17,53 +19,56 @@ def sensitivity(
     Each prior is cut to its box, and to `ranges` where the surrogate is known. The measured points count by
     their variance. Nothing is returned if the model has no answer somewhere in that region.
     """
-    priors, data, p = posterior.priors, posterior.data, len(posterior.priors)
-    uniform = qmc.Sobol(2 * p, seed=seed).random(_BASE_SAMPLE)
-    levels = np.linspace(0.0005, 0.9995, 1000)
-    columns = []
-    for (name, prior), both in zip(priors.items(), np.stack(np.hsplit(uniform, 2), axis=1).T, strict=True):
-        values = prior.value(np.clip(prior.quantile(levels), *prior.box))
-        low, high = ranges.get(name, (-np.inf, np.inf))
-        inside = values[(values > max(low, values[0])) & (values < min(high, values[-1]))]
-        columns.append(np.quantile(inside if len(inside) > 1 else values, both))
-    a, b = (np.array(columns)[:, half].T for half in (0, 1))
-    mixed = [np.where(np.arange(p) == i, b, a) for i in range(p)]
-
-    picked = {}
-    for output, name in enumerate(data.output_names):
-        rows = data.ordered_rows(output)
-        picked[name] = (
-            rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_POINTS).round().astype(int))],
-            output,
-        )
+    data, names = posterior.data, list(posterior.priors)
+    rows = [data.ordered_rows(output) for output in range(len(data.output_names))]
+    rows = [own[evenly(len(own), _MOST_POINTS)] for own in rows]
     try:
         with np.errstate(all="ignore"):
             blocks = [
-                {name: predicted[:, rows, output].T for name, (rows, output) in picked.items()}
-                for predicted in map(posterior.model.predict, (a, b, *mixed))
+                [predicted[:, own, output].T for output, own in enumerate(rows)]
+                for predicted in map(
+                    posterior.model.predict, _saltelli_design(posterior.priors, ranges, seed)
+                )
             ]
     except RunError:
         return {}
-    indices = {}
-    for name in picked:
-        values = np.array([block[name] for block in blocks])
-        if not np.isfinite(values).all() or np.abs(values).max() > 1e100:
-            return {}
-        variance = values[:2].var(axis=(0, 2))
-        if not (varies := variance > 1e-12 * variance.max()).any():
-            continue
-        values = values[:, varies] - values[:2, varies].mean(axis=(0, 2))[:, None]
-        values, variance = (
-            np.tile(values, (1, 2, 1)),
-            np.tile(variance[varies], 2),
-        )  # SciPy fails on one point
-        found = sobol_indices(func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=_BASE_SAMPLE)
-        first, total = (
-            variance @ np.reshape(order, (-1, p)) / variance.sum()
-            for order in (found.first_order, found.total_order)
-        )
-        indices[name] = {
-            n: {"first": float(f), "total": float(t)}
-            for n, f, t in zip(priors, first.clip(0, 1), total.clip(0, 1), strict=True)
-        }
-    return indices
+    by_output = dict(zip(data.output_names, map(np.array, zip(*blocks, strict=True)), strict=True))
+    if not all(np.all(np.abs(values) < 1e100) for values in by_output.values()):
+        return {}
+    return {
+        output: _indices(values, names)
+        for output, values in by_output.items()
+        if np.ptp(values, axis=2).any()
+    }
+
+
+def _saltelli_design(
+    priors: dict[str, Prior], ranges: dict[str, tuple[float, float]], seed: int
+) -> list[np.ndarray]:
+    """Two samples A and B (n, p), then A with each column in turn taken from B."""
+    p = len(priors)
+    uniform = qmc.Sobol(2 * p, seed=seed).random(_BASE_SAMPLE)
+    a, b = np.empty((2, _BASE_SAMPLE, p))
+    for i, (name, prior) in enumerate(priors.items()):
+        values = prior.value(np.clip(prior.quantile(np.linspace(0.0005, 0.9995, 1000)), *prior.box))
+        low, high = ranges.get(name, (-np.inf, np.inf))
+        inside = values[(values > max(low, values[0])) & (values < min(high, values[-1]))]
+        a[:, i], b[:, i] = np.quantile(inside if len(inside) > 1 else values, uniform[:, [i, p + i]].T)
+    return [a, b, *(np.where(np.arange(p) == i, b, a) for i in range(p))]
+
+
+def _indices(values: np.ndarray, names: list[str]) -> dict[str, dict[str, float]]:
+    """From one output's `values` (2 + p, points, n) on the design."""
+    variance = values[:2].var(axis=(0, 2))
+    # Each point that varies is taken twice, because SciPy fails on a single one.
+    points = np.repeat(np.flatnonzero(variance >= 1e-12 * variance.max()), 2)
+    values = values[:, points] - values[:2, points].mean(axis=(0, 2))[:, None]
+    found = sobol_indices(func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=_BASE_SAMPLE)
+    shares = variance[points] / variance[points].sum()
+    first, total = (
+        np.clip(shares @ order.reshape(len(points), -1), 0, 1)
+        for order in (found.first_order, found.total_order)
+    )
+    return {
+        name: {"first": float(f), "total": float(t)} for name, f, t in zip(names, first, total, strict=True)
+    }

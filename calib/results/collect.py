@@ -13,6 +13,7 @@ from calib.inference.fit import Fit
 from calib.inference.statistics import strata
 from calib.model.observations import Observations, distinct_rows
 from calib.results.predictor import Predictor
+from surrogates.picking import evenly
 
 _DRAWS = 1000
 _SHOWN_RUNS, _SHOWN_POINTS = 30, 400
@@ -105,19 +106,15 @@ def _finer_curves(predictor: Predictor) -> pd.DataFrame | None:
         return None
 
 
-def _evenly(count: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
-
-
 def _some_runs(runs: Screened, data: Observations, training: Training) -> pd.DataFrame:
     """Some of the raw runs, in long form: a label, the position along the measured curves, and the value."""
     along = data.axis if data.axis is not None else 0 if data.input_names else None
     parameters = training.emulator.parameters
     frames = []
-    for number in _evenly(len(runs.kept), _SHOWN_RUNS if len(runs.kept[0].inputs) > 1 else _SHOWN_POINTS):
+    for number in evenly(len(runs.kept), _SHOWN_RUNS if len(runs.kept[0].inputs) > 1 else _SHOWN_POINTS):
         run = runs.kept[number]
         x = np.zeros(len(run.inputs)) if along is None else run.inputs[:, along]
-        rows = np.argsort(x, kind="stable")[_evenly(len(x), _SHOWN_POINTS)]
+        rows = np.argsort(x, kind="stable")[evenly(len(x), _SHOWN_POINTS)]
         label = ", ".join(
             f"{name} = {value:.3g}" for name, value in zip(parameters[:2], run.values, strict=False)
         )
