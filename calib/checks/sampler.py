@@ -2,7 +2,7 @@
 
 from calib.checks.verdict import Evidence, Verdict, graded
 
-_ADVICE = 'Raise [sampler] budget (or remove it), use method = "auto", or narrow the parameters\' ranges.'
+_ADVICE = 'To allow more evaluations, raise budget under [sampler], with method = "auto".'
 
 
 def sampler(evidence: Evidence) -> Verdict:
