@@ -17,10 +17,20 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CalibrationWarning)  # the commands print these themselves
             app(arguments, prog_name="calib")
-    except (InputError, RunError, OSError, MemoryError) as error:
-        print(f"Error: {str(error) or 'out of memory. Keep fewer rows with a window.'}", file=sys.stderr)
-        sys.exit(
-            2
-            if isinstance(error, InputError | FileNotFoundError | NotADirectoryError | IsADirectoryError)
-            else 1
+    except InputError as error:
+        _fail(str(error), 2)
+    except RunError as error:
+        _fail(str(error), 1)
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError) as error:
+        _fail(
+            f"{error.filename or 'A file'}: {error.strerror}. Check the path, and that its folder exists.", 2
         )
+    except OSError as error:
+        _fail(str(error), 1)
+    except MemoryError:
+        _fail("Out of memory. Keep fewer rows with a window.", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(status)

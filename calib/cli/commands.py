@@ -143,7 +143,7 @@ def predict(
         Path | None, Option(metavar="FILE", help="Write this CSV file, not standard output.")
     ] = None,
 ) -> None:
-    """Predict with bands at new inputs; with none, at the measured ones."""
+    """Predict with bands at new inputs. With none given, at the measured ones."""
     from calib.cli.outputs import emit, predictions
 
     table, cautions = predictions(folder, at or [], inputs, level)
@@ -173,7 +173,7 @@ def export(
     arviz: Annotated[bool, Option("--arviz", help="The posterior, as a NetCDF file for ArviZ.")] = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write this file, not standard output.")] = None,
 ) -> None:
-    """Take the runs, parameter sets or the posterior out of a result folder."""
+    """Write out a result's runs, parameter sets or posterior."""
     if runs + arviz + (sets is not None) != 1 or (arviz and out is None):
         raise InputError("Give one of --runs, --sets N and --arviz. The last also needs --out FILE.")
     from calib.cli.outputs import emit
@@ -198,7 +198,7 @@ def batch(
     ] = None,
     seed: Seed = None,
 ) -> None:
-    """For a solver that you run yourself: take in the last batch's results, and write the next batch."""
+    """Exchange runs with a solver that you start yourself. Takes in results, then writes the next batch."""
     from calib.design.handover import exchange
     from calib.progress import Progress
     from calib.study.study import Study

@@ -34,7 +34,7 @@ def posterior(findings: Findings) -> Figure:
     grid = figure.add_gridspec(p, p, **margins(figure, 0.18, 0.12, 0.65))
     for j in range(p):
         for i in range(j + 1):
-            ax = few_ticks(figure.add_subplot(grid[j, i]), 3)
+            ax = few_ticks(figure.add_subplot(grid[j, i]), 4)
             if i == j:
                 _marginal(ax, findings, i)
             else:

@@ -73,9 +73,9 @@ def margins(
     return sides | {"wspace": wspace, "hspace": hspace}
 
 
-def few_ticks(ax: Axes, count: int = 5) -> Axes:
+def few_ticks(ax: Axes, count: int = 6) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 4, 5, 10], min_n_ticks=2))
+        axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=2))
     return ax
 
 
