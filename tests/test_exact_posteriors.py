@@ -101,6 +101,18 @@ def test_a_log_uniform_prior_that_the_data_leave_alone():
     assert np.log10(found["parameters"]["c"]["q50"]) == pytest.approx(-2, abs=0.1)
 
 
+def test_a_function_may_fail_far_out_in_a_priors_tail():
+    def positive_only(x, a, b):
+        if a <= 0:
+            raise ValueError("a must be positive")
+        return decay(x, a, b)
+
+    priors = {"parameters": RANGES | {"a": {"distribution": "norm", "loc": 2, "scale": 0.2}}}
+    found = summary(simulator={"function": positive_only}, **priors)
+    assert_same_posterior(found, summary(**priors))
+    assert {item["status"] for item in found["checks"]} == {"pass"}
+
+
 def test_measurements_without_noise_give_the_exact_values():
     np.testing.assert_allclose(figures(summary(measured(sd=0)), "mean"), [2, 0.8], rtol=1e-6)
 

@@ -1,14 +1,18 @@
 """Priors times likelihood, vectorised over parameter sets."""
 
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from calib.errors import RunError
 from calib.model.forward import BoundForward, Forward
 from calib.model.noise import Noise
 from calib.model.observations import Observations
 from calib.model.priors import Prior
+
+_REMOTE = 12.0  # in log prior density: about five sds of a normal prior
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,8 @@ class Posterior:
     def log_density(self, z: np.ndarray) -> np.ndarray:
         """Normalised priors times the likelihood (m,), so that the integral is the evidence.
 
-        The model is evaluated only where the priors allow. Where it is not finite, the result is NaN.
+        The model is evaluated only where the priors allow. Where it is not finite, the result is NaN;
+        but the sampler also scouts far out in the priors' tails, and there the model is free to fail.
         """
         with np.errstate(all="ignore"):
             total = np.zeros(len(z))
@@ -62,14 +67,33 @@ class Posterior:
             total[~self.forward.allows(theta)] = -np.inf
             rank = 0 if self.errors is None else self.errors.shape[2]
             width = len(self.data.output_names) * (1 + rank // 4)
+            remote = total < self._typical_prior - _REMOTE
             for rows in self.model.blocks(np.flatnonzero(total > -np.inf), width):
-                predicted = self.model.predict(theta[rows])
+                predicted = self._predict(theta[rows], remote[rows])
                 finite = np.isfinite(predicted[:, self._measured]).all(axis=1)
-                total[rows[~finite]] = np.nan
+                total[rows[~finite]] = np.where(remote[rows[~finite]], -np.inf, np.nan)
                 if finite.any():
                     rows, predicted = rows[finite], predicted[finite]
                     total[rows] += self.noise.log_likelihood(predicted, self.hyper(z[rows]), self.errors)
         return total
+
+    def _predict(self, theta: np.ndarray, remote: np.ndarray) -> np.ndarray:
+        try:
+            return self.model.predict(theta)
+        except RunError:
+            if not remote.any():
+                raise
+        predicted = np.full((len(theta), *self.data.values.shape), np.nan)
+        for i in range(len(theta)):
+            with suppress(RunError) if remote[i] else nullcontext():
+                predicted[i] = self.model.predict(theta[[i]])[0]
+        return predicted
+
+    @cached_property
+    def _typical_prior(self) -> float:
+        return sum(
+            prior.log_density(prior.quantile(np.array([0.5])))[0] for prior in self.all_priors.values()
+        )
 
     @cached_property
     def _measured(self) -> np.ndarray:
