@@ -156,9 +156,9 @@ def maximise(
         logs = _descend(kernel, [(X, Y)], found[kernel][1], bounds, 1e-3)[1]
     else:
         parts = np.array_split(order, -(-n // _WHOLE))[:4]
-        logs = _descend(kernel, [(X[p], Y[p]) for p in parts], found[kernel][1], bounds, 1.0, steps=15)[1]
+        logs = _descend(kernel, [(X[p], Y[p]) for p in parts], found[kernel][1], bounds, 1.0, steps=8)[1]
         if n <= _FEW_STEPS:
-            logs = _descend(kernel, [(X, Y)], logs, bounds, 1.0, steps=6)[1]
+            logs = _descend(kernel, [(X, Y)], logs, bounds, 1.0, steps=4)[1]
     if theta is None:
         full_theta[varies] = np.exp(logs[:-1]) / span[varies] ** 2
     return Hyperparameters(kernel, full_theta, float(np.exp(logs[-1])) if nugget is None else nugget)
