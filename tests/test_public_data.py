@@ -108,6 +108,6 @@ def test_plate_impacts(reference_data, tmp_path):
     found = result.summary()
     assert (found["simulator"]["runs"], len(found["parameters"]), len(found["fit"])) == (1000, 11, 12)
     assert found["sampler"]["ess"] > 300
-    assert "b and c" in check(found, "identifiability")["message"]
+    assert "say little about b" in check(found, "identifiability")["message"]
     shot = result.predict().set_index("output").loc["v6_104"]
     assert shot["predictive_low"] < 199.78 < shot["predictive_high"] < 1.1 * 199.78
