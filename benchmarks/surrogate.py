@@ -3,7 +3,6 @@
 Run as `python -m benchmarks.surrogate`, with CALIB_REFERENCE_DATA set and the `bench` extra installed.
 """
 
-import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.targets import reference_folder
 from surrogates import GaussianProcess
 
 Predictor = Callable[[np.ndarray], np.ndarray]
@@ -55,7 +55,7 @@ def surmise_pcgp(X: np.ndarray, Y: np.ndarray) -> Predictor:
 
 
 def main() -> None:
-    X, Y = plate_impacts(Path(os.environ["CALIB_REFERENCE_DATA"]))
+    X, Y = plate_impacts(reference_folder())
     print("| Surrogate | RMSE / sd | CPU time to fit, relative to ours |\n|---|---|---|")
     reference = None
     for fit in (ours, surmise_pcgp, scikit_learn):

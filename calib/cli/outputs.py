@@ -1,7 +1,6 @@
 """The tables that `predict`, `compare` and `export` print."""
 
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 
@@ -11,17 +10,15 @@ import pandas as pd
 from calib.errors import CalibrationWarning, InputError
 from calib.report.text import aligned, rounded
 from calib.result import compare, load
-from calib.tables import convert, load_columns, write_table
+from calib.tables import convert, load_columns, write_rows, write_table
 
 
 def emit(table: pd.DataFrame, path: Path | None) -> None:
     """Write CSV to a file, or to standard output."""
-    if path is not None:
+    if path is None:
+        write_rows(table, sys.stdout)
+    else:
         write_table(table, path)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        write_table(table, Path(folder, "table.csv"))
-        sys.stdout.write(Path(folder, "table.csv").read_text(encoding="utf-8-sig"))
 
 
 def predictions(

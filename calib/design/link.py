@@ -1,6 +1,5 @@
 """A study's solver: what to ask of it, and what to make of its runs."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from calib.inference.problem import Problem
 from calib.model.observations import distinct_rows
 from calib.simulators.records import Record
 from calib.simulators.solver import CommandSolver, FunctionSolver, Run
+from calib.simulators.solver.fingerprints import fingerprint
 from calib.study.sources import Simulator
 
 BY_HAND_OUTPUT = "results.csv"
@@ -84,15 +84,18 @@ class Link:
             return False
         return table is None or self.points is None or self._at_points(table) is not None
 
+    @cached_property
+    def _needed(self) -> set[tuple[float, ...]]:
+        assert self.points is not None
+        return set(map(tuple, self.points.tolist()))
+
     def _at_points(self, table: pd.DataFrame) -> pd.DataFrame | None:
         """The rows of a function's run at the points needed now, if it has them all."""
-        assert self.points is not None
         data = self.problem.data
         if not {*data.input_names, *data.output_names} <= set(table):
             return None
-        needed = set(map(tuple, self.points.tolist()))
         rows = list(map(tuple, table[list(data.input_names)].to_numpy().tolist()))
-        return table[[row in needed for row in rows]] if needed <= set(rows) else None
+        return table[[row in self._needed for row in rows]] if self._needed <= set(rows) else None
 
     def record(self, run: Run) -> Record:
         label = f"run {run.id}" + (
@@ -150,10 +153,10 @@ def connect(problem: Problem) -> Link:
         )
     if problem.function:
         points = function_points(problem)
-        identity = f"{problem.function.code.fingerprint} {sorted(problem.function.conversions.items())}"
-        solver = FunctionSolver(
-            Tabulated(problem.function, points), hashlib.sha256(identity.encode()).hexdigest()
+        identity = fingerprint(
+            problem.function.code.fingerprint, sorted(problem.function.conversions.items())
         )
+        solver = FunctionSolver(Tabulated(problem.function, points), identity)
         link = Link(problem, solver, (), points)
     else:
         check_names(keys, [*data.input_names, *data.output_names], "simulator")

@@ -57,12 +57,10 @@ def _grid_inputs(records: list[Record]) -> tuple[int, ...]:
     if axis is not None and len(distinct_rows(np.delete(typical, axis, axis=1))[0]) <= _MOST_CURVES:
         return (axis,)
     many = len(points) > _MOST_CURVES and len(whole) > 1 and typical.shape[1] > 1
-    if many and all(np.array_equal(distinct_rows(r.inputs)[0], points) for r in longer):
-        alike = sum(
-            np.array_equal(distinct_rows(r.inputs)[0], points) or len(r.inputs) < len(points) for r in whole
-        )
-        if alike == len(whole):
-            return tuple(range(typical.shape[1]))
+    # The shorter runs may lack points, having been cut short.
+    comparable = (r for i, r in enumerate(whole) if i >= len(whole) // 2 or len(r.inputs) >= len(points))
+    if many and all(np.array_equal(distinct_rows(r.inputs)[0], points) for r in comparable):
+        return tuple(range(typical.shape[1]))
     return () if axis is None else (axis,)
 
 

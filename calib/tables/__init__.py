@@ -9,7 +9,7 @@ from calib.tables.description import describe
 from calib.tables.options import ReadOptions
 from calib.tables.reading import read_table
 from calib.tables.units import convert
-from calib.tables.writing import write_table
+from calib.tables.writing import write_rows, write_table
 
 __all__ = [
     "Columns",
@@ -19,5 +19,6 @@ __all__ = [
     "drop_missing",
     "load_columns",
     "read_table",
+    "write_rows",
     "write_table",
 ]

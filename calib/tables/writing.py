@@ -4,7 +4,7 @@ import csv
 import math
 import os
 from numbers import Real
-from typing import Any
+from typing import Any, TextIO
 
 import pandas as pd
 
@@ -20,11 +20,16 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     an apostrophe in front if a spreadsheet would take it for a formula or number; `read_table` removes that.
     """
     with open(path, "w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-        writer.writerow(guard(str(name)) for name in frame.columns)
-        for start in range(0, len(frame), _ROWS_AT_ONCE):
-            part = frame.iloc[start : start + _ROWS_AT_ONCE]
-            writer.writerows(zip(*(_cells(column) for _, column in part.items()), strict=True))
+        write_rows(frame, file)
+
+
+def write_rows(frame: pd.DataFrame, file: TextIO) -> None:
+    """As `write_table`, to a stream that is open."""
+    writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerow(guard(str(name)) for name in frame.columns)
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        part = frame.iloc[start : start + _ROWS_AT_ONCE]
+        writer.writerows(zip(*(_cells(column) for _, column in part.items()), strict=True))
 
 
 def _cells(column: pd.Series) -> list[Any]:
