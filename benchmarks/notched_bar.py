@@ -11,7 +11,7 @@ import numpy as np
 
 import calib
 from benchmarks.problems import figures
-from calib.simulators.solver import export_runs
+from calib.runs import export_runs
 from data.tensile.make_measurement import HERE, NOISE, TRUE_VALUES, simulate
 
 DRAWS = 200

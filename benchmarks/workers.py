@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from calib.simulators.solver import CommandKeys, CommandSolver, Runner, RunStore
+from calib.runs import CommandKeys, CommandSolver, Runner, RunStore
 from calib.tables import ReadOptions
 
 WORKERS = (1, 2, 4, 8, 16)

@@ -8,7 +8,7 @@ from calib.errors import CalibrationWarning, InputError, RunError
 if TYPE_CHECKING:
     from calib import pqmc
     from calib.calibration import calibrate
-    from calib.result import Result, compare, load
+    from calib.results.result import Result, compare, load
     from calib.study.study import Study
     from calib.tables import read_table
 
@@ -28,9 +28,9 @@ __all__ = [
 # Imported on first use, so that `calib --help` does not wait for NumPy.
 _HOMES = {
     "calibrate": "calibration",
-    "Result": "result",
-    "compare": "result",
-    "load": "result",
+    "Result": "results.result",
+    "compare": "results.result",
+    "load": "results.result",
     "Study": "study.study",
     "read_table": "tables",
 }

@@ -8,22 +8,22 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from calib.checks.verdict import Evidence
-from calib.design.campaign import Campaign
-from calib.design.driver import run_campaign
-from calib.design.link import connect
 from calib.errors import CalibrationWarning, InputError
+from calib.inference.design.campaign import Campaign
+from calib.inference.design.driver import run_campaign
 from calib.inference.fit import Fit
 from calib.inference.problem import Problem, prepare
 from calib.inference.sampling import rough_fit, sample_posterior
 from calib.progress import Progress
-from calib.report.files import RESULT_FILES
-from calib.result import Result
+from calib.results.answer import Answer
+from calib.results.checks.verdict import Evidence
 from calib.results.collect import plot_tables, predict_measured
-from calib.results.findings import Findings
+from calib.results.files import RESULT_FILES
 from calib.results.folder import require_usable
+from calib.results.result import Result
 from calib.results.summary import build_summary
-from calib.simulators.solver import RunStore
+from calib.runs import RunStore
+from calib.simulators.solver import connect
 from calib.study.study import Study
 
 
@@ -62,7 +62,7 @@ def calibrate(
                 store.forget_failed(link.solver.fingerprint)
             campaign = run_campaign(link, store, seed, shown)
         with threadpool_limits(1):  # threads only spin on matrices this small
-            result = Result(_findings(problem, campaign, seed, shown))
+            result = Result(_answer(problem, campaign, seed, shown))
         if out is not None:
             shown.begin("Writing the report")
             result.save(out)
@@ -72,7 +72,7 @@ def calibrate(
     return result
 
 
-def _findings(problem: Problem, campaign: Campaign | None, seed: int, progress: Progress) -> Findings:
+def _answer(problem: Problem, campaign: Campaign | None, seed: int, progress: Progress) -> Answer:
     runs, training, settled, moved = problem.runs, None, None, 0.0
     if campaign and (stage := campaign.latest):
         runs, training, settled, moved = stage.screened, stage.training, stage.settled, stage.moved
@@ -99,7 +99,7 @@ def _findings(problem: Problem, campaign: Campaign | None, seed: int, progress: 
     )
     tables = {"predictions": predictions, **plot_tables(fit, predictor, runs, training)}
     used = fit.draws.weights > 0
-    return Findings(summary, fit.theta[used], fit.draws.weights[used], predictor, tables)
+    return Answer(summary, fit.theta[used], fit.draws.weights[used], predictor, tables)
 
 
 def _store_folder(problem: Problem, out: str | Path | None, stack: ExitStack, progress: Progress) -> Path:
@@ -107,6 +107,6 @@ def _store_folder(problem: Problem, out: str | Path | None, stack: ExitStack, pr
         return Path(out)
     if problem.function:
         return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="calib-")))
-    folder = problem.ledger.folder / "calib-runs"  # a solver's runs are too dear to throw away
+    folder = problem.sources.folder / "calib-runs"  # a solver's runs are too dear to throw away
     progress.say(f"No out folder was given, so the solver's runs are kept in {folder}.")
     return folder

@@ -177,8 +177,8 @@ def export(
     if runs + arviz + (sets is not None) != 1 or (arviz and out is None):
         raise InputError("Give one of --runs, --sets N and --arviz. The last also needs --out FILE.")
     from calib.cli.outputs import emit
-    from calib.result import load
-    from calib.simulators.solver import export_runs
+    from calib.results.result import load
+    from calib.runs import export_runs
 
     if arviz:
         load(folder).to_arviz().to_netcdf(str(out))
@@ -199,7 +199,7 @@ def batch(
     seed: Seed = None,
 ) -> None:
     """Exchange runs with a solver that you start yourself. Takes in results, then writes the next batch."""
-    from calib.design.handover import exchange
+    from calib.inference.design.handover import exchange
     from calib.progress import Progress
     from calib.study.study import Study
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from calib.errors import InputError, suggest
-from calib.simulators.solver.inputs import read_inputs
+from calib.runs.decks.inputs import read_inputs
 from calib.tables import read_table
 
 _CLOSING = """

@@ -9,7 +9,7 @@ import pandas as pd
 
 from calib.errors import CalibrationWarning, InputError
 from calib.report.text import aligned, rounded
-from calib.result import compare, load
+from calib.results.result import compare, load
 from calib.tables import convert, load_columns, write_rows, write_table
 
 

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from calib.design.campaign import Campaign
-from calib.design.link import Link, connect
 from calib.emulation.scales import reasons_against_log, transform_notes
 from calib.errors import RunError
+from calib.inference.design.campaign import Campaign
 from calib.inference.problem import Problem, prepare
 from calib.progress import Progress
+from calib.runs import CommandSolver, try_run
 from calib.simulators.records import describe
-from calib.simulators.solver import CommandSolver, try_run
+from calib.simulators.solver import Link, connect
 from calib.study.study import Study
 
 
@@ -36,12 +36,12 @@ def preview(path: Path, trial: bool) -> Iterator[str]:
     yield "Noise: " + ", ".join([noise.model, *(words for words, chosen in extras.items() if chosen)])
     limit = f", at most {sampler.budget:,} evaluations" if sampler.budget else ""
     yield f"Sampler: {sampler.method}, seed {sampler.seed}{limit}"
-    yield from (f"Note: {note}" for note in problem.ledger.notes)
+    yield from (f"Note: {note}" for note in problem.sources.notes)
     yield "The study is valid."
 
 
 def _span(problem: Problem, name: str, values: np.ndarray) -> str:
-    unit = problem.ledger.units.get(name, "")
+    unit = problem.sources.units.get(name, "")
     return f"{name} from {np.nanmin(values):.5g} to {np.nanmax(values):.5g} {unit}".rstrip()
 
 

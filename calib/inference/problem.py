@@ -5,9 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from calib.assembly.measurements import read_measurements
-from calib.assembly.run_tables import read_runs
-from calib.assembly.selection import Ledger, check_names, scales
 from calib.emulation.arrangement import Arrangement, arrange
 from calib.emulation.options import TrainingOptions
 from calib.emulation.screening import Screened, screen
@@ -21,10 +18,13 @@ from calib.model.observations import Observations, distinct_rows
 from calib.model.posterior import Posterior
 from calib.model.priors import Prior
 from calib.progress import Progress
+from calib.runs import user_code
 from calib.simulators.function import Function, FunctionFile
 from calib.simulators.records import Record
-from calib.simulators.solver import user_code
+from calib.simulators.run_table.reading import read_runs
+from calib.study.measurements import read_measurements
 from calib.study.study import Study, all_parameters, folder_of, output_names
+from calib.tables.sources import Sources, check_names, scales
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Problem:
     """`parameters` are those that the runs vary. `runs` is set for a run table, `function` for a function."""
 
     study: Study
-    ledger: Ledger
+    sources: Sources
     data: Observations
     priors: dict[str, Prior]
     fixed: dict[str, float]
@@ -104,25 +104,25 @@ class Problem:
 def prepare(study: Study, progress: Progress) -> Problem:
     """Read and check all that the study names. No solver is run."""
     given = all_parameters(study)
-    ledger = Ledger(folder_of(study), output_names(study), {n: p.unit for n, p in given.items() if p.unit})
-    data = read_measurements(study, ledger)
+    sources = Sources(folder_of(study), output_names(study), {n: p.unit for n, p in given.items() if p.unit})
+    data = read_measurements(study, sources)
     priors = {name: p.prior() for name, p in given.items() if p.value is None}
     fixed = {name: p.value for name, p in given.items() if p.value is not None}
     parameters = tuple(name for name in study.parameters if name in priors)
     runs = function = None
     if study.simulator.kind == "runs":
-        parameters, records = read_runs(study, ledger, progress)
+        parameters, records = read_runs(study, sources, progress)
         runs = screen(records, data)
-        _require_usable(runs, parameters, priors, ledger)
+        _require_usable(runs, parameters, priors, sources)
     elif study.simulator.function is not None:
-        function = _function(study, ledger, data)
+        function = _function(study, sources, data)
     direct = function is not None and not study.simulator.budget
     if direct and study.surrogate.model_fields_set:
-        ledger.note("[surrogate] has no effect: a function with no budget is called directly.")
+        sources.note("[surrogate] has no effect: a function with no budget is called directly.")
     noise = NoiseOptions(**study.noise.model_dump(), carried=study.surrogate.uncertainty and not direct)
     adjustment = _adjustment(study, data, runs.kept if runs else [])
     build_noise(data, noise, adjustment, len(priors))  # refuse now what would fail after the solver's runs
-    problem = Problem(study, ledger, data, priors, fixed, adjustment, noise, parameters, runs, function)
+    problem = Problem(study, sources, data, priors, fixed, adjustment, noise, parameters, runs, function)
     problem.training_options()
     if direct:
         problem.try_function()
@@ -130,7 +130,7 @@ def prepare(study: Study, progress: Progress) -> Problem:
 
 
 def _require_usable(
-    runs: Screened, parameters: tuple[str, ...], priors: dict[str, Prior], ledger: Ledger
+    runs: Screened, parameters: tuple[str, ...], priors: dict[str, Prior], sources: Sources
 ) -> None:
     values = np.array([run.values for run in runs.kept]).reshape(len(runs.kept), len(parameters))
     free = [name for name in parameters if name in priors]
@@ -143,24 +143,24 @@ def _require_usable(
         )
     for name, column in zip(parameters, values.T, strict=True):
         if name in priors and not np.ptp(column):
-            ledger.note(f"'{name}' is {column[0]:g} in every run, so the runs say nothing of its effect.")
+            sources.note(f"'{name}' is {column[0]:g} in every run, so the runs say nothing of its effect.")
 
 
-def _function(study: Study, ledger: Ledger, data: Observations) -> Function:
+def _function(study: Study, sources: Sources, data: Observations) -> Function:
     keys = study.simulator
     assert keys.function is not None
     names = [*study.parameters, *data.input_names, *data.output_names]
     check_names(keys, names, "simulator")
-    code = user_code(keys.function, ledger.folder)
+    code = user_code(keys.function, sources.folder)
     origin = None
     if isinstance(keys.function, str):
         file, _, name = keys.function.rpartition(":")
-        path = ledger.locate(Path(file), "simulator.function")
+        path = sources.locate(Path(file), "simulator.function")
         origin = FunctionFile(path.absolute(), name, path.read_bytes())
     conversions = {}
     for name in names:
         factor = scales(keys, data.output_names).get(name, 1.0)
-        zero, one = ledger.convert(np.array([0.0, factor]), keys.units.get(name), name, "simulator.function")
+        zero, one = sources.convert(np.array([0.0, factor]), keys.units.get(name), name, "simulator.function")
         if (zero, one) != (0, 1):
             conversions[name] = (float(zero), float(one - zero))
     function = Function(

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from calib.report import text
 from calib.report.plots import render_plots
-from calib.results.findings import Findings
+from calib.results.answer import Answer
 
 _CAPTIONS = {
     "prediction": (
@@ -45,8 +45,8 @@ _TEMPLATES = Environment(
 )
 
 
-def _content(findings: Findings, images: dict[str, bytes]) -> dict[str, Any]:
-    summary = findings.summary
+def _content(answer: Answer, images: dict[str, bytes]) -> dict[str, Any]:
+    summary = answer.summary
     study = summary["reproduce"]["study"]
     return {
         "summary": summary,
@@ -63,9 +63,9 @@ def _content(findings: Findings, images: dict[str, bytes]) -> dict[str, Any]:
     }
 
 
-def render_page(findings: Findings, images: dict[str, bytes]) -> str:
-    return _TEMPLATES.get_template("report.html").render(_content(findings, images))
+def render_page(answer: Answer, images: dict[str, bytes]) -> str:
+    return _TEMPLATES.get_template("report.html").render(_content(answer, images))
 
 
-def render_card(findings: Findings) -> str:
-    return _TEMPLATES.get_template("card.html").render(_content(findings, render_plots(findings, 1)))
+def render_card(answer: Answer) -> str:
+    return _TEMPLATES.get_template("card.html").render(_content(answer, render_plots(answer, 1)))

@@ -1,4 +1,4 @@
-"""Turn a sampled posterior into findings."""
+"""Turn a sampled posterior into answer."""
 
 from dataclasses import replace
 

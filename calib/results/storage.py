@@ -14,7 +14,7 @@ from calib.model.adjustment import Adjustment
 from calib.model.forward import Forward
 from calib.model.noise import NoiseOptions
 from calib.model.observations import Observations
-from calib.results.findings import FORMAT, Findings
+from calib.results.answer import FORMAT, Answer
 from calib.results.predictor import Predictor
 from calib.results.stored_model import FUNCTION_COPY, Packed, Stored, pack
 from calib.tables import write_table
@@ -23,8 +23,8 @@ _DATA_ARRAYS = ("inputs", "values", "sd", "experiment")
 _DATA_NAMES = ("input_names", "output_names", "experiments")
 
 
-def write_data(findings: Findings, folder: Path) -> None:
-    predictor = findings.predictor
+def write_data(answer: Answer, folder: Path) -> None:
+    predictor = answer.predictor
     forward, packed = predictor.forward, pack(predictor.forward.simulator)
     facts = {
         "format": FORMAT,
@@ -35,11 +35,11 @@ def write_data(findings: Findings, folder: Path) -> None:
         "noise": asdict(predictor.options),
         "levels": list(predictor.levels),
         "data": {key: getattr(predictor.data, key) for key in _DATA_NAMES},
-        "tables": {name: list(table.columns) for name, table in findings.tables.items()},
+        "tables": {name: list(table.columns) for name, table in answer.tables.items()},
     }
     arrays = {
-        "theta": findings.theta,
-        "weights": findings.weights,
+        "theta": answer.theta,
+        "weights": answer.weights,
         "mean": predictor.mean,
         "draws": predictor.theta,
         "misfit": predictor.misfit,
@@ -47,18 +47,18 @@ def write_data(findings: Findings, folder: Path) -> None:
     arrays |= {f"levels.{i}": values for i, values in enumerate(predictor.levels.values())}
     arrays |= {f"data.{key}": getattr(predictor.data, key) for key in _DATA_ARRAYS}
     arrays |= {f"simulator.{key}": values for key, values in packed.arrays.items()}
-    for name, table in findings.tables.items():
+    for name, table in answer.tables.items():
         for i, (_, column) in enumerate(table.items()):
             arrays[f"{name}.{i}"] = (
                 column.to_numpy() if column.dtype.kind in "fiu" else np.array(column.tolist(), dtype=str)
             )
     np.savez_compressed(folder / "model.npz", **arrays)  # type: ignore[arg-type]
-    for name, content in (("model.json", facts), ("summary.json", findings.summary)):
+    for name, content in (("model.json", facts), ("summary.json", answer.summary)):
         (folder / name).write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
     if packed.source is not None:
         (folder / FUNCTION_COPY).write_bytes(packed.source)
-    write_table(findings.samples(), folder / "samples.csv")
-    write_table(findings.tables["predictions"], folder / "predictions.csv")
+    write_table(answer.samples(), folder / "samples.csv")
+    write_table(answer.tables["predictions"], folder / "predictions.csv")
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -81,7 +81,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def read_findings(folder: Path, model: Any = None) -> Findings:
+def read_answer(folder: Path, model: Any = None) -> Answer:
     summary = read_summary(folder)
     try:
         facts = json.loads((folder / "model.json").read_text(encoding="utf-8"))
@@ -95,7 +95,7 @@ def read_findings(folder: Path, model: Any = None) -> Findings:
 
 def _assemble(
     summary: dict[str, Any], facts: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path, model: Any
-) -> Findings:
+) -> Answer:
     fields: dict[str, Any] = {key: tuple(facts["data"][key]) for key in _DATA_NAMES}
     fields |= {key: arrays[f"data.{key}"] for key in _DATA_ARRAYS}
     data = Observations(**fields)
@@ -122,4 +122,4 @@ def _assemble(
         name: pd.DataFrame({column: arrays[f"{name}.{i}"] for i, column in enumerate(columns)})
         for name, columns in facts["tables"].items()
     }
-    return Findings(summary, arrays["theta"], arrays["weights"], predictor, tables)
+    return Answer(summary, arrays["theta"], arrays["weights"], predictor, tables)

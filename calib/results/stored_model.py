@@ -13,8 +13,8 @@ from calib.emulation.regressor import Regressor
 from calib.errors import InputError
 from calib.model.forward import Beyond, Response, Simulator
 from calib.model.observations import Observations
+from calib.runs import user_code
 from calib.simulators.function import Function
-from calib.simulators.solver import user_code
 from surrogates.kriging_set import KrigingSet
 
 FUNCTION_COPY = "model_function.py"

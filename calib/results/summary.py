@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.checks import run_checks
-from calib.checks.runs import left_out_error
-from calib.checks.verdict import Evidence
 from calib.inference.problem import Problem
 from calib.inference.sensitivity import sensitivity
 from calib.inference.statistics import covariance, summarise
-from calib.results.findings import FORMAT
+from calib.results.answer import FORMAT
+from calib.results.checks import run_checks
+from calib.results.checks.runs import left_out_error
+from calib.results.checks.verdict import Evidence
 from calib.results.predictor import Predictor
 
 _PACKAGES = ("pqmc-calib", "numpy", "scipy", "scikit-learn", "pandas")
@@ -48,7 +48,7 @@ def build_summary(
         "fixed": problem.fixed,
         "inputs": data.input_names,
         "priors": {name: prior.value(prior.box) for name, prior in problem.priors.items()},
-        "units": problem.ledger.units,
+        "units": problem.sources.units,
         "adjustment": adjustment and {"input": data.input_names[adjustment.input], "scale": adjustment.scale},
         "noise": asdict(problem.noise)
         | {
@@ -69,7 +69,7 @@ def build_summary(
         "fit": {name: {"rmse": np.sqrt(np.mean(r.to_numpy() ** 2)), "points": len(r)} for name, r in errors},
         "checks": run_checks(evidence),
         "sensitivity": sensitivity(fit.posterior, training.emulator.ranges() if training else {}, seed),
-        "notes": [*problem.ledger.notes, *(training.notes if training else ())],
+        "notes": [*problem.sources.notes, *(training.notes if training else ())],
         "comparable": {
             "data": data.fingerprint(),
             "unknown_noise_levels": sum(group.known is None for group in fit.posterior.noise.groups),
@@ -77,7 +77,7 @@ def build_summary(
         "reproduce": {
             "seed": seed,
             "study": study._text or study.model_dump(exclude_unset=True, warnings=False),
-            "files": problem.ledger.hashes,
+            "files": problem.sources.hashes,
             "versions": _versions(),
         },
     }

@@ -10,23 +10,23 @@ import pandas as pd
 from calib import pqmc
 from calib.errors import InputError, RunError
 from calib.inference.statistics import covariance, summarise
-from calib.results.findings import Findings
+from calib.results.answer import Answer
 from calib.simulators.records import describe
 
 
-def equal_draws(findings: Findings) -> pd.DataFrame:
+def equal_draws(answer: Answer) -> pd.DataFrame:
     """Equally weighted draws of the parameters and the noise, in random order."""
-    predictor = findings.predictor
-    frame = pd.DataFrame(predictor.theta, columns=findings.names).assign(**predictor.levels)
+    predictor = answer.predictor
+    frame = pd.DataFrame(predictor.theta, columns=answer.names).assign(**predictor.levels)
     return frame.sample(frac=1, random_state=0, ignore_index=True)
 
 
-def propagate(findings: Findings, function: Callable[..., Any]) -> pd.DataFrame:
+def propagate(answer: Answer, function: Callable[..., Any]) -> pd.DataFrame:
     arguments = inspect.signature(function).parameters
     takes_all = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
     rows = []
-    for theta in findings.predictor.theta.tolist():
-        values = dict(zip(findings.names, theta, strict=True)) | findings.predictor.forward.fixed
+    for theta in answer.predictor.theta.tolist():
+        values = dict(zip(answer.names, theta, strict=True)) | answer.predictor.forward.fixed
         try:
             result = function(
                 **{name: value for name, value in values.items() if takes_all or name in arguments}
@@ -46,11 +46,11 @@ def propagate(findings: Findings, function: Callable[..., Any]) -> pd.DataFrame:
     ).T
 
 
-def representative(findings: Findings, n: int) -> pd.DataFrame:
+def representative(answer: Answer, n: int) -> pd.DataFrame:
     """Importance support points, chosen in whitened coordinates so that no parameter's unit matters."""
     if not 1 <= n <= 1000:
         raise InputError(f"The number of parameter sets must be from 1 to 1,000, not {n}.")
-    weights, scaled = findings.weights, findings.theta / np.ptp(findings.theta, axis=0).clip(1e-300)
+    weights, scaled = answer.weights, answer.theta / np.ptp(answer.theta, axis=0).clip(1e-300)
     spread = covariance(scaled, weights)
     whitened = np.linalg.solve(
         np.linalg.cholesky(spread + 1e-12 * np.diag(np.diag(spread) + 1e-200)), scaled.T
@@ -62,23 +62,21 @@ def representative(findings: Findings, n: int) -> pd.DataFrame:
         )
         weights = counts / counts.sum()
     chosen = pool[pqmc.resample(whitened[pool], weights, n, method="support", seed=0)]
-    return pd.DataFrame(findings.theta[chosen], columns=findings.names).assign(
-        **findings.predictor.forward.fixed
-    )
+    return pd.DataFrame(answer.theta[chosen], columns=answer.names).assign(**answer.predictor.forward.fixed)
 
 
-def to_arviz(findings: Findings) -> Any:
+def to_arviz(answer: Answer) -> Any:
     try:
         import arviz
     except ImportError:
         raise InputError(
             'ArviZ is not installed. In the folder of calib\'s source, run: pip install ".[arviz]"'
         ) from None
-    measured = findings.tables["predictions"].groupby("output", sort=False)["measured"]
+    measured = answer.tables["predictions"].groupby("output", sort=False)["measured"]
     groups: dict[str, Any] = {
-        "posterior": {name: values.to_numpy()[None] for name, values in equal_draws(findings).items()},
+        "posterior": {name: values.to_numpy()[None] for name, values in equal_draws(answer).items()},
         "observed_data": {name: values.to_numpy() for name, values in measured},
     }
     data = arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
-    data["posterior"].attrs.update(importance_ess=findings.summary["sampler"]["ess"])
+    data["posterior"].attrs.update(importance_ess=answer.summary["sampler"]["ess"])
     return data

@@ -12,8 +12,8 @@ import pandas as pd
 
 from calib.errors import InputError, RunError, suggest
 from calib.model.forward import Beyond
+from calib.runs import RunFailure, UserCode
 from calib.simulators.records import describe
-from calib.simulators.solver import RunFailure, UserCode
 
 
 @dataclass(frozen=True)

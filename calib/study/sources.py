@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import pandas as pd
 from pydantic import BeforeValidator, Field, FiniteFloat, PlainValidator, field_validator, model_validator
 
-from calib.simulators.solver import CommandKeys
+from calib.runs import CommandKeys
 from calib.tables import ReadOptions
 
 PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")

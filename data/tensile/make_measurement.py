@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from calib.simulators.solver import CommandKeys, CommandSolver, try_run
+from calib.runs import CommandKeys, CommandSolver, try_run
 from calib.tables import ReadOptions
 
 HERE = Path(__file__).parent

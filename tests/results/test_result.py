@@ -8,7 +8,7 @@ import pytest
 
 import calib
 from benchmarks.problems import figures
-from calib.simulators.solver import export_runs
+from calib.runs import export_runs
 from tests.helpers import decay, long_table, measured, study, write_study
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1"

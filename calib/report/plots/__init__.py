@@ -5,14 +5,12 @@ from calib.report.plots.prediction import prediction
 from calib.report.plots.runs import parity, runs, settling
 from calib.report.plots.sampler import centers, iterations
 from calib.report.plots.style import png, styled
-from calib.results.findings import Findings
+from calib.results.answer import Answer
 
 _PLOTS = (prediction, posterior, runs, parity, settling, sensitivity, iterations, centers)
 
 
-def render_plots(findings: Findings, most: int | None = None) -> dict[str, bytes]:
+def render_plots(answer: Answer, most: int | None = None) -> dict[str, bytes]:
     """The first `most` plots as PNG images, by name."""
     with styled():
-        return {
-            plot.__name__: png(figure) for plot in _PLOTS[:most] if (figure := plot(findings)) is not None
-        }
+        return {plot.__name__: png(figure) for plot in _PLOTS[:most] if (figure := plot(answer)) is not None}

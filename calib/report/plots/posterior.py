@@ -7,26 +7,26 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from calib.inference.statistics import covariance, quantiles
 from calib.report.plots.style import ACCENT, MODEL, few_ticks, literal, margins, panels
-from calib.results.findings import Findings
+from calib.results.answer import Answer
 
 _MOST_PAIRED = 6
 
 
-def posterior(findings: Findings) -> Figure:
+def posterior(answer: Answer) -> Figure:
     """Marginal and pair densities; with many parameters, all marginals and the most correlated pairs."""
-    names, p = findings.names, len(findings.names)
+    names, p = answer.names, len(answer.names)
     if p == 1 or p > _MOST_PAIRED:
-        strength = np.triu(np.abs(np.array(findings.summary["correlation"], dtype=float)), 1)
+        strength = np.triu(np.abs(np.array(answer.summary["correlation"], dtype=float)), 1)
         pairs = [
             np.unravel_index(k, (p, p))
             for k in np.argsort(-strength, axis=None)[: 4 + -p % 4 if p > 1 else 0]
         ]
         figure, axes = panels(p + len(pairs), *((5.5, 3.4) if p == 1 else (2.7, 2.2)), most_columns=4)
         for i, ax in enumerate(axes[:p]):
-            _marginal(few_ticks(ax, 3 if p > 1 else 6), findings, i)
-            ax.set_xlabel(literal(findings.labelled(names[i]), 24))
+            _marginal(few_ticks(ax, 3 if p > 1 else 6), answer, i)
+            ax.set_xlabel(literal(answer.labelled(names[i]), 24))
         for (i, j), ax in zip(pairs, axes[p:], strict=True):
-            _pair(few_ticks(ax, 3), findings, int(i), int(j))
+            _pair(few_ticks(ax, 3), answer, int(i), int(j))
             ax.set(xlabel=literal(names[i], 24), ylabel=literal(names[j], 24))
         return figure
     side = max(5.5, 1.7 * p + 1)
@@ -36,30 +36,30 @@ def posterior(findings: Findings) -> Figure:
         for i in range(j + 1):
             ax = few_ticks(figure.add_subplot(grid[j, i]), 4)
             if i == j:
-                _marginal(ax, findings, i)
+                _marginal(ax, answer, i)
             else:
-                _pair(ax, findings, i, j)
+                _pair(ax, answer, i, j)
             ax.tick_params(labelbottom=j == p - 1, labelleft=i == 0, labelsize=8)
             ax.xaxis.offsetText.set_visible(j == p - 1)
             ax.yaxis.offsetText.set_visible(i == 0)
             if j == p - 1:
-                ax.set_xlabel(literal(findings.labelled(names[i]), 22))
+                ax.set_xlabel(literal(answer.labelled(names[i]), 22))
             if i == 0 and j:
-                ax.set_ylabel(literal(findings.labelled(names[j]), 22))
+                ax.set_ylabel(literal(answer.labelled(names[j]), 22))
     return figure
 
 
-def _limits(findings: Findings, i: int) -> tuple[float, float]:
-    x = findings.theta[:, i]
-    low, high = quantiles(x, findings.weights, [0.002, 0.998])
+def _limits(answer: Answer, i: int) -> tuple[float, float]:
+    x = answer.theta[:, i]
+    low, high = quantiles(x, answer.weights, [0.002, 0.998])
     pad = 0.15 * (high - low) or 1e-9 * abs(high) or 1e-9
     return (max(low - pad, x.min()), min(high + pad, x.max())) if high > low else (low - pad, high + pad)
 
 
-def _marginal(ax: Axes, findings: Findings, i: int) -> None:
-    figures, limits = findings.summary["parameters"][findings.names[i]], _limits(findings, i)
-    counts, edges = np.histogram(findings.theta[:, i], 160, limits, weights=findings.weights)
-    density = gaussian_filter1d(counts, 22 * findings.summary["sampler"]["ess"] ** -0.2)
+def _marginal(ax: Axes, answer: Answer, i: int) -> None:
+    figures, limits = answer.summary["parameters"][answer.names[i]], _limits(answer, i)
+    counts, edges = np.histogram(answer.theta[:, i], 160, limits, weights=answer.weights)
+    density = gaussian_filter1d(counts, 22 * answer.summary["sampler"]["ess"] ** -0.2)
     x = (edges[1:] + edges[:-1]) / 2
     ax.plot(x, density, color=MODEL, linewidth=1.3)
     ax.fill_between(
@@ -75,15 +75,15 @@ def _marginal(ax: Axes, findings: Findings, i: int) -> None:
     ax.spines["left"].set_visible(False)
 
 
-def _pair(ax: Axes, findings: Findings, i: int, j: int) -> None:
+def _pair(ax: Axes, answer: Answer, i: int, j: int) -> None:
     """Smoothed along the principal axes, so that a thin ridge stays thin."""
-    points, weights = findings.theta[:, [i, j]], findings.weights
-    centre, scale = weights @ points, np.array([np.ptp(_limits(findings, k)) for k in (i, j)])
+    points, weights = answer.theta[:, [i, j]], answer.weights
+    centre, scale = weights @ points, np.array([np.ptp(_limits(answer, k)) for k in (i, j)])
     sizes, directions = np.linalg.eigh(covariance(points / scale, weights))
     root = directions * np.sqrt(np.maximum(sizes, 1e-16)) * scale[:, None]
     white = np.linalg.solve(root, (points - centre).T)
     counts, u, v = np.histogram2d(white[0], white[1], bins=64, range=[(-4.5, 4.5)] * 2, weights=weights)
-    density = gaussian_filter(counts, 7.5 * findings.summary["sampler"]["ess"] ** (-1 / 6))
+    density = gaussian_filter(counts, 7.5 * answer.summary["sampler"]["ess"] ** (-1 / 6))
     nodes = (
         np.stack(np.meshgrid(u[1:] + u[:-1], v[1:] + v[:-1], indexing="ij"), axis=-1) / 2 @ root.T + centre
     )
@@ -99,12 +99,12 @@ def _pair(ax: Axes, findings: Findings, i: int, j: int) -> None:
             nodes[..., 0], nodes[..., 1], density, levels, colors=["#bfdcec", "#59a3cd"][-len(levels) + 1 :]
         )
     ax.plot(*centre, "+", color=ACCENT)
-    ax.set(xlim=_limits(findings, i), ylim=_limits(findings, j))
+    ax.set(xlim=_limits(answer, i), ylim=_limits(answer, j))
 
 
-def sensitivity(findings: Findings) -> Figure | None:
+def sensitivity(answer: Answer) -> Figure | None:
     """With several outputs, the mean of their indices."""
-    indices, names = findings.summary["sensitivity"], findings.names
+    indices, names = answer.summary["sensitivity"], answer.names
     if not indices or len(names) < 2:
         return None
     figure, (ax,) = panels(1, 5.5, max(2.6, 0.3 * len(names) + 1.2))

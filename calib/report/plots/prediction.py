@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 
 from calib.model.observations import distinct_rows
 from calib.report.plots.style import COLOURS, MEASURED, MODEL, few_ticks, literal, margins, name_ticks
-from calib.results.findings import Findings
+from calib.results.answer import Answer
 from calib.simulators.records import describe
 
 _MOST_PANELS = 8
 _BANDS = (("predictive", "95% band of a new measurement", 0.14), ("credible", "95% band of the model", 0.4))
 
 
-def prediction(findings: Findings) -> Figure:
-    data = findings.predictor.data
+def prediction(answer: Answer) -> Figure:
+    data = answer.predictor.data
     outputs = data.output_names[:_MOST_PANELS] if data.input_names else data.output_names[:1]
     columns = 1 if len(outputs) == 1 else 2
     rows = -(-len(outputs) // columns)
@@ -31,23 +31,23 @@ def prediction(findings: Findings) -> Figure:
         bottom = figure.add_subplot(inner[1], sharex=top)
         top.tick_params(labelbottom=False)
         few_ticks(top, 7)
-        draw_prediction(top, findings, output, bottom, legend=i == 0)
+        draw_prediction(top, answer, output, bottom, legend=i == 0)
         bottom.set_xlabel(top.get_xlabel())
         top.set_xlabel("")
     return figure
 
 
 def draw_prediction(
-    ax: Axes, findings: Findings, output: str, residuals: Axes | None = None, legend: bool = True
+    ax: Axes, answer: Answer, output: str, residuals: Axes | None = None, legend: bool = True
 ) -> None:
     """With no inputs, all outputs are drawn side by side."""
-    data, table = findings.predictor.data, findings.tables["predictions"]
+    data, table = answer.predictor.data, answer.tables["predictions"]
     if data.input_names:
         table = table[table["output"] == output]
     if data.axis is not None and data.condition_labels().max() < len(COLOURS):
-        _curves(ax, residuals, findings, table, data.axis)
+        _curves(ax, residuals, answer, table, data.axis)
     else:
-        _settings(ax, residuals, findings, table)
+        _settings(ax, residuals, answer, table)
     if legend:
         entries = len(ax.get_legend_handles_labels()[1])
         above = {
@@ -69,11 +69,11 @@ def draw_prediction(
         residuals.locator_params(axis="y", nbins=4)
 
 
-def _curves(ax: Axes, residuals: Axes | None, findings: Findings, table: pd.DataFrame, axis: int) -> None:
-    names = findings.predictor.data.input_names
+def _curves(ax: Axes, residuals: Axes | None, answer: Answer, table: pd.DataFrame, axis: int) -> None:
+    names = answer.predictor.data.input_names
     x, output = names[axis], table["output"].iloc[0]
     conditions = [name for name in names if name != x]
-    fine = findings.tables.get("curves", table)
+    fine = answer.tables.get("curves", table)
     levels = distinct_rows(table[conditions].to_numpy())[0]
     for i, (level, colour) in enumerate(zip(levels, COLOURS, strict=False)):
         own = table[(table[conditions] == level).all(axis=1)]
@@ -102,14 +102,14 @@ def _curves(ax: Axes, residuals: Axes | None, findings: Findings, table: pd.Data
         )
         if residuals is not None:
             residuals.plot(own[x], own["residual"], "o", **dots)
-    ax.set_xlabel(literal(findings.labelled(x), 70))
-    ax.set_ylabel(literal(findings.labelled(output)))
+    ax.set_xlabel(literal(answer.labelled(x), 70))
+    ax.set_ylabel(literal(answer.labelled(output)))
 
 
-def _settings(ax: Axes, residuals: Axes | None, findings: Findings, table: pd.DataFrame) -> None:
+def _settings(ax: Axes, residuals: Axes | None, answer: Answer, table: pd.DataFrame) -> None:
     """One column of points for each setting of the inputs, or for each output if there are no inputs."""
-    data = findings.predictor.data
-    label = findings.labelled(table["output"].iloc[0])
+    data = answer.predictor.data
+    label = answer.labelled(table["output"].iloc[0])
     if not data.input_names:
         at = table["output"].map({name: i for i, name in enumerate(data.output_names)}).to_numpy(float)
         ax.set_xlim(-0.5, len(data.output_names) - 0.5)
@@ -119,7 +119,7 @@ def _settings(ax: Axes, residuals: Axes | None, findings: Findings, table: pd.Da
             table, label = _on_one_scale(table)
     elif len(data.input_names) == 1:
         at = table[data.input_names[0]].to_numpy()
-        ax.set_xlabel(literal(findings.labelled(data.input_names[0]), 70))
+        ax.set_xlabel(literal(answer.labelled(data.input_names[0]), 70))
     else:
         settings, at = distinct_rows(table[list(data.input_names)].to_numpy())
         if len(settings) <= 16 and settings.shape[1] <= 3:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from calib.report.plots.style import COLOURS, MEASURED, MODEL, literal, panels
-from calib.results.findings import Findings
+from calib.results.answer import Answer
 
 _MOST_PANELS = 12
 
@@ -13,10 +13,10 @@ def _size(count: int) -> tuple[float, float]:
     return (5.5, 3.8) if count == 1 else (3.4, 2.7)
 
 
-def runs(findings: Findings) -> Figure | None:
-    if (table := findings.tables.get("runs")) is None:
+def runs(answer: Answer) -> Figure | None:
+    if (table := answer.tables.get("runs")) is None:
         return None
-    data = findings.predictor.data
+    data = answer.predictor.data
     outputs = data.output_names[:_MOST_PANELS]
     figure, axes = panels(len(outputs), *_size(len(outputs)))
     for i, (ax, output) in enumerate(zip(axes, outputs, strict=True)):
@@ -24,7 +24,7 @@ def runs(findings: Findings) -> Figure | None:
         if not data.input_names:
             ax.hist(own["y"], bins=20, color=MODEL, alpha=0.5, label="runs")
             ax.vlines(measured, 0, 1, transform=ax.get_xaxis_transform(), color=MEASURED, label="measured")
-            ax.set(xlabel=literal(findings.labelled(output), 30), ylabel="runs")
+            ax.set(xlabel=literal(answer.labelled(output), 30), ylabel="runs")
         else:
             each = [run for _, run in own.groupby("run")]
             if len(each) == len(own):
@@ -54,16 +54,16 @@ def runs(findings: Findings) -> Figure | None:
                 label="measured",
             )
             ax.set(
-                xlabel=literal(findings.labelled(data.input_names[along])),
-                ylabel=literal(findings.labelled(output), 30),
+                xlabel=literal(answer.labelled(data.input_names[along])),
+                ylabel=literal(answer.labelled(output), 30),
             )
         if i == 0:
             ax.legend(fontsize=8)
     return figure
 
 
-def parity(findings: Findings) -> Figure | None:
-    if (table := findings.tables.get("parity")) is None:
+def parity(answer: Answer) -> Figure | None:
+    if (table := answer.tables.get("parity")) is None:
         return None
     groups = table.groupby("output", sort=False)
     figure, axes = panels(len(groups), *_size(len(groups)))
@@ -73,16 +73,16 @@ def parity(findings: Findings) -> Figure | None:
         ax.plot(
             own["simulated"], own["left_out"], "o", color=MODEL, markersize=3, alpha=0.5, markeredgewidth=0
         )
-        error = findings.summary["surrogate"]["left_out_error"][output]
+        error = answer.summary["surrogate"]["left_out_error"][output]
         ax.set(xlabel="solver", ylabel="surrogate, run left out")
-        ax.set_title(f"{literal(findings.labelled(output), 60)}: error {error:.1%} of spread")
+        ax.set_title(f"{literal(answer.labelled(output), 60)}: error {error:.1%} of spread")
     return figure
 
 
-def settling(findings: Findings) -> Figure | None:
-    if not (history := findings.summary["simulator"].get("history")):
+def settling(answer: Answer) -> Figure | None:
+    if not (history := answer.summary["simulator"].get("history")):
         return None
-    names = findings.names[:_MOST_PANELS]
+    names = answer.names[:_MOST_PANELS]
     figure, axes = panels(len(names), *_size(len(names)))
     counts = [stage["runs"] for stage in history]
     for ax, name in zip(axes, names, strict=True):
@@ -92,6 +92,6 @@ def settling(findings: Findings) -> Figure | None:
         )
         ax.vlines(counts, low, high, color=MODEL, alpha=0.3, linewidth=5)
         ax.plot(counts, mean, "o-", color=MODEL, markersize=3.5, linewidth=1)
-        ax.set(xlabel="solver runs", ylabel=literal(findings.labelled(name), 30))
+        ax.set(xlabel="solver runs", ylabel=literal(answer.labelled(name), 30))
         ax.locator_params(axis="x", integer=True)
     return figure

@@ -6,14 +6,14 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from calib.report.plots.style import ACCENT, MODEL, literal, panels
-from calib.results.findings import Findings
+from calib.results.answer import Answer
 
 
-def iterations(findings: Findings) -> Figure:
-    table, outputs = findings.tables["iterations"], findings.predictor.data.output_names
+def iterations(answer: Answer) -> Figure:
+    table, outputs = answer.tables["iterations"], answer.predictor.data.output_names
     figure, axes = panels(2, 3.6, 2.8)
     error = (
-        f"rms error in {findings.labelled(outputs[0])}"
+        f"rms error in {answer.labelled(outputs[0])}"
         if len(outputs) == 1
         else "rms error over its final value"
     )
@@ -30,15 +30,15 @@ def iterations(findings: Findings) -> Figure:
     return figure
 
 
-def centers(findings: Findings) -> Figure:
-    names, priors = findings.names, findings.summary["priors"]
+def centers(answer: Answer) -> Figure:
+    names, priors = answer.names, answer.summary["priors"]
     pairs = [(names[0], other) for other in names[1:3] or [""]]
     figure, axes = panels(len(pairs), 3.6 if len(pairs) > 1 else 5.5, 2.8)
     for ax, (x, y) in zip(axes, pairs, strict=True):
         for row, (key, label, style) in enumerate(
             (("first_centers", "initial", "o"), ("last_centers", "final", "."))
         ):
-            table = findings.tables[key]
+            table = answer.tables[key]
             heights = table[y] if y else np.full(len(table), row)
             ax.plot(
                 table[x],
@@ -48,9 +48,7 @@ def centers(findings: Findings) -> Figure:
                 markerfacecolor="none" if row == 0 else None,
                 label=label,
             )
-        ax.set(
-            xlabel=literal(findings.labelled(x), 30), ylabel=literal(findings.labelled(y), 30) if y else ""
-        )
+        ax.set(xlabel=literal(answer.labelled(x), 30), ylabel=literal(answer.labelled(y), 30) if y else "")
         if y:
             ax.add_patch(
                 Rectangle(

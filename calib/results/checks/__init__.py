@@ -1,0 +1,22 @@
+"""Whether an answer can be trusted, and what to do if not."""
+
+from calib.results.checks.parameters import identifiability, prior_edge
+from calib.results.checks.residuals import residual_correlation
+from calib.results.checks.runs import extrapolation, failed_runs, surrogate_accuracy
+from calib.results.checks.sampler import sampler
+from calib.results.checks.verdict import Evidence
+
+_CHECKS = (
+    sampler,
+    surrogate_accuracy,
+    extrapolation,
+    prior_edge,
+    identifiability,
+    residual_correlation,
+    failed_runs,
+)
+
+
+def run_checks(evidence: Evidence) -> list[dict[str, str]]:
+    """The `name`, `status` and `message` of every check."""
+    return [{"name": check.__name__, **check(evidence)._asdict()} for check in _CHECKS]

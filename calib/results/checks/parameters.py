@@ -1,0 +1,97 @@
+"""Whether the data, rather than the ranges that the user gave, decide each parameter."""
+
+import numpy as np
+
+from calib.inference.fit import Fit
+from calib.results.checks.verdict import Evidence, Verdict, graded, listing, worst
+
+
+def prior_edge(evidence: Evidence) -> Verdict:
+    """A normal posterior whose peak is 1.3 sd inside a limit has 5% of its mass within a quarter sd of it,
+    one that peaks on the limit 12%, and one that is pressed against it 22%."""
+    fit, found = evidence.fit, []
+    weights = fit.draws.weights
+    for i, (name, prior) in enumerate(fit.posterior.priors.items()):
+        z = fit.points[:, i]
+        shares = [weights[np.abs(z - limit) < 0.25 * fit.sd[i]].sum() for limit in prior.support]
+        for side, (key, sign) in enumerate((("low", -1), ("high", 1))):
+            limit, edge = prior.support[side], prior.box[side]
+            informed = fit.sd[i] < 0.5 * fit.prior_sd[i]
+            if shares[side] > (0.05 if informed else 0.12) and shares[side] > 3 * shares[1 - side]:
+                message = (
+                    f"{name} is pressed against its {key} limit of {prior.value(limit):.4g}, which cuts "
+                    "its interval short and may bias the others. Widen the range if that is physical; if "
+                    "not, the model is missing something."
+                )
+                found.append(graded(shares[side] > 0.17, message))
+            elif limit != edge and (outside := weights[sign * (z - edge) > 0].sum()) > 0.6:
+                message = (
+                    f"{name} lies {'below' if sign < 0 else 'above'} the range that you expected "
+                    f"({outside:.0%} of it is beyond {prior.value(edge):.4g}), so its prior pulls against "
+                    "the data. Check its unit, or widen the prior."
+                )
+                found.append(graded(False, message))
+    return worst(found, "No parameter is held back by the limits that you gave it.")
+
+
+def identifiability(evidence: Evidence) -> Verdict:
+    """A direction is uninformed if the data tell less about it than the prior does."""
+    fit, found = evidence.fit, []
+    names = np.array(fit.names)
+    gain, directions = fit.information
+    variance = directions.T**2 / (1 + gain)
+    involved = variance[:, gain < 1].sum(axis=1) > 0.5 * variance.sum(axis=1)
+    kept = fit.sd / fit.prior_sd
+    alone = np.sum(fit.slopes**2, axis=0) < 1
+    # The slopes hold at the mode alone, so the whole sample must bear them out.
+    uninformed = (involved & alone & (kept > 0.4)) | (~involved & (kept > 0.8) & ~_split(fit))
+    together = involved & ~alone
+    if uninformed.any():
+        found.append(
+            graded(
+                False,
+                f"The data say little about {listing(names[uninformed])}: the interval is mostly the range "
+                "that you gave. Fix it at a known value, or add a test that is sensitive to it.",
+            )
+        )
+    if together.any() and kept[involved].max() > 0.1:
+        group = names[involved & ~uninformed] if together.sum() > 1 else names[involved]
+        found.append(
+            graded(
+                False,
+                f"The data determine {listing(group)} only in combination: a change in one is offset by "
+                "the rest, so do not quote or use them apart. Fix one of them, or add a test at other "
+                "conditions.",
+            )
+        )
+    if not found and (split := _split(fit)).any():
+        found.append(
+            graded(
+                False,
+                f"Separate values of {listing(names[split])} fit about equally well, and the mean falls "
+                "between them. Look at the pair plot, then narrow the range to the solution that is "
+                "physical.",
+            )
+        )
+    return worst(found, f"The data inform every parameter.{_strongest_link(fit)}")
+
+
+def _split(fit: Fit) -> np.ndarray:
+    """Which parameters have next to no mass around their mean."""
+    near = np.abs(fit.points - fit.draws.mean[: len(fit.names)]) < 0.25 * fit.sd
+    low, high = (
+        fit.draws.weights @ (sign * (fit.points - fit.draws.mean[: len(fit.names)]) > 0.25 * fit.sd)
+        for sign in (-1, 1)
+    )
+    return (fit.draws.weights @ near < 0.04) & (np.minimum(low, high) > 0.02) & (fit.draws.ess > 100)
+
+
+def _strongest_link(fit: Fit) -> str:
+    correlation = np.triu(fit.covariance / np.outer(fit.sd, fit.sd), 1)
+    i, j = np.unravel_index(np.abs(correlation).argmax(), correlation.shape)
+    if abs(correlation[i, j]) < 0.9:
+        return ""
+    return (
+        f" {fit.names[i]} and {fit.names[j]} move together (correlation {correlation[i, j]:.3f}), so use "
+        "them as a set."
+    )

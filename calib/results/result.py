@@ -1,0 +1,151 @@
+"""A finished calibration, as the user handles it."""
+
+import copy
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from calib.errors import CalibrationWarning, InputError, suggest
+from calib.report import text
+from calib.results import files, use
+from calib.results.answer import Answer
+from calib.results.comparison import rank
+from calib.results.storage import read_answer, read_summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Result:
+    """What `calibrate` and `load` return. Print it for the verdict, the parameters and the checks."""
+
+    def __init__(self, answer: Answer) -> None:
+        self._answer = answer
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return copy.deepcopy(self._answer.summary)
+
+    def samples(self) -> pd.DataFrame:
+        """The weighted posterior sample: a column for each parameter, then `weight`."""
+        return self._answer.samples()
+
+    def predict(
+        self,
+        inputs: Mapping[str, ArrayLike] | pd.DataFrame | None = None,
+        /,
+        *,
+        level: float = 0.95,
+        **named: ArrayLike,
+    ) -> pd.DataFrame:
+        """Predict at new inputs, given by keyword or as a table; with none, at the measured inputs.
+
+        There is a row for each output at each point. `at_mean` is the prediction at the posterior mean and
+        `mean` the posterior mean of the prediction. The credible band holds the model's curve, and the
+        predictive band a new measurement, each with probability `level`.
+        """
+        predictor = self._answer.predictor
+        if not 0 < level < 1:
+            raise InputError(f"level must be between 0 and 1, as in 0.95, but it is {level}.")
+        if isinstance(inputs, pd.DataFrame):  # a table may well have other columns too
+            inputs = {name: inputs[name] for name in inputs if name in predictor.data.input_names}
+        if not isinstance(inputs, Mapping | None):
+            raise InputError(
+                "Give the inputs by name: "
+                f"predict({', '.join(f'{n}=…' for n in predictor.data.input_names)})."
+            )
+        given = {**(inputs or {}), **named}
+        points = self._points(given) if given or inputs is not None else predictor.data.inputs
+        if not predictor.data.input_names:
+            points = points[:1]
+        if message := predictor.outside(points):
+            warnings.warn(message, CalibrationWarning, stacklevel=2)
+        return predictor.predict(points, level)
+
+    def _points(self, given: Mapping[str, ArrayLike]) -> np.ndarray:
+        data, adjustment = self._answer.predictor.data, self._answer.predictor.forward.adjustment
+        if strays := [name for name in given if name not in data.input_names]:
+            raise InputError(
+                f"'{strays[0]}' is not an input of the study. {suggest(strays[0], data.input_names)}"
+            )
+        if missing := [name for name in data.input_names if name not in given]:
+            raise InputError(f"Give a value for every input; '{missing[0]}' has none.")
+        try:
+            columns = np.broadcast_arrays(
+                *(np.asarray(given[name], dtype=float).ravel() for name in data.input_names)
+            )
+        except (ValueError, TypeError):
+            raise InputError(
+                "Each input must be one number, or a list of numbers as long as the others."
+            ) from None
+        points = np.column_stack(columns) if columns else data.inputs
+        if not len(points) or not np.isfinite(points).all():
+            raise InputError("The inputs must be finite numbers, and at least one of each.")
+        if adjustment and points[:, adjustment.input].min() < 0:
+            raise InputError(
+                "The adjustment is not defined for negative values of "
+                f"'{data.input_names[adjustment.input]}'."
+            )
+        return points
+
+    def propagate(self, function: Callable[..., Any]) -> pd.DataFrame:
+        """The mean, sd and quantiles of a quantity that `function` computes from the parameters it names.
+
+        It may return a number, an array or a dict of numbers; each gives a row.
+        """
+        return use.propagate(self._answer, function)
+
+    def representative(self, n: int) -> pd.DataFrame:
+        """The `n` equally likely parameter sets that best stand for the posterior, to run the solver on."""
+        return use.representative(self._answer, n)
+
+    def to_arviz(self) -> Any:
+        """The posterior for ArviZ, as one chain of equally weighted draws. Needs the `arviz` extra."""
+        return use.to_arviz(self._answer)
+
+    def plot_prediction(self, ax: "Axes | None" = None, *, output: str | None = None) -> "Axes":
+        """Draw the calibrated model and its bands over the measurements of `output` (default: the first)."""
+        from calib.report.plots.prediction import draw_prediction
+
+        names = self._answer.predictor.data.output_names
+        if output is not None and output not in names:
+            raise InputError(f"'{output}' is not an output of the study. {suggest(output, names)}")
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(layout="constrained")[1]
+        draw_prediction(ax, self._answer, output or names[0])
+        return ax
+
+    def save(self, folder: str | Path) -> None:
+        """Write the summary, tables, plots and report.html. If that fails, an earlier result stays."""
+        files.write_result(self._answer, Path(folder))
+
+    def __repr__(self) -> str:
+        return text.overview(self._answer.summary)
+
+    def _repr_html_(self) -> str:
+        from calib.report.page import render_card
+
+        return render_card(self._answer)
+
+
+def load(folder: str | Path, *, model: Any = None) -> Result:
+    """Open a result folder.
+
+    If the study was given a Python callable or regressor, which no folder can hold, give it again as `model`
+    in order to predict.
+    """
+    return Result(read_answer(Path(folder), model))
+
+
+def compare(results: Mapping[str, Result | str | Path]) -> pd.DataFrame:
+    """Rank named results or result folders by their evidence, the best first."""
+    return rank(
+        {name: r.summary() if isinstance(r, Result) else read_summary(Path(r)) for name, r in results.items()}
+    )

@@ -1,0 +1,1 @@
+"""What a solver is given: its deck, filled in, and its command line."""

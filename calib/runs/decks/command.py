@@ -1,0 +1,160 @@
+"""A solver that is a program: fill its deck, run it, read what it leaves."""
+
+import shutil
+import time
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from threading import Event, Lock
+
+import pandas as pd
+
+from calib.errors import InputError, suggest
+from calib.runs.decks.command_line import resolve_command
+from calib.runs.decks.fields import DEFAULT_WIDTH
+from calib.runs.decks.inputs import inside_run_folder, read_inputs, write_inputs
+from calib.runs.decks.templates import Template
+from calib.runs.execution.process import run_process
+from calib.runs.folders import append_log, check_room, log_tail, search_log
+from calib.runs.keys import CommandKeys
+from calib.runs.output import describe, numeric_table
+from calib.runs.run import Outcome, RunFailure
+from calib.tables import ReadOptions, read_table
+from calib.user_code.fingerprints import fingerprint
+from calib.user_code.loading import user_code
+
+_ONE_READER_AT_A_TIME = Lock()  # Runs go side by side in threads, and a user's reader need not expect that.
+
+
+class CommandSolver:
+    """A command with its files, checked and held in memory; it pickles whole, for a distant worker."""
+
+    def __init__(self, keys: CommandKeys, base: Path, read_options: ReadOptions) -> None:
+        base = base.absolute()
+        if (keys.output is None) == (keys.reader is None):
+            raise InputError(
+                "simulator: give either `output` (the table that the solver leaves in its folder) or "
+                '`reader` ("post.py:name", a function that is given the folder and returns a table).'
+            )
+        self._output = None if keys.output is None else inside_run_folder(keys.output, "output")
+        self._reader = None if keys.reader is None else user_code(keys.reader, base)
+        self._read_options = read_options.model_dump(
+            include=set(ReadOptions.model_fields), exclude_defaults=True
+        )
+        self._timeout = keys.timeout
+        self._error_patterns = keys.error_patterns
+        self._is_local = keys.scheduler is None and keys.cluster is None
+
+        listed = read_inputs(keys.templates, keys.files, base)
+        command = resolve_command(keys.command or [], listed, base, self._output)
+        self._inputs = command.inputs
+        if self._output in listed and listed[self._output].template is None:
+            raise InputError(
+                f"simulator.files: '{self._output}' is also the solver's `output`, so a run that wrote "
+                "nothing would pass for a good one. Take it out of `files`."
+            )
+        self._words = [Template.from_text(word, f"simulator.command, '{word}'") for word in command.words]
+        templates = [file.template for file in self._inputs.values() if file.template] + self._words
+        self._fields = [field for template in templates for field in template.placeholders]
+        self.placeholders = {field.name for field in self._fields}
+        self.fingerprint = fingerprint(
+            command.identity,
+            sorted((name, file.content, bool(file.template)) for name, file in self._inputs.items()),
+            self._reader.fingerprint if self._reader else (self._output, sorted(self._read_options.items())),
+            sorted(set(self._error_patterns)),
+        )
+
+    def check_names(self, parameters: Collection[str], conditions: Collection[str] = ()) -> None:
+        """Refuse a placeholder that nothing fills, and a parameter that never reaches the solver."""
+        known = [*parameters, *conditions]
+        for field in self._fields:
+            if field.name not in known:
+                raise InputError(
+                    f"{field.place}: the placeholder '{field.name}' is not a parameter of the study. "
+                    + suggest(field.name, known)
+                )
+        for name in parameters:
+            if name not in self.placeholders:
+                raise InputError(
+                    f"parameters.{name}: it is in no template and no word of the command, so the solver "
+                    f"would never see it. Write {{{{ {name} }}}} where its value belongs, in a file listed "
+                    "under simulator.templates, or remove the parameter."
+                )
+
+    def check_program(self) -> None:
+        """Refuse a program that is to run on this machine and is not on it."""
+        if not self._words:
+            raise InputError('simulator.command is missing. Give its words, as in ["ccx", "job"].')
+        program = self._words[0].parts[0]
+        if self._is_local and not self._is_input(str(program)) and not shutil.which(str(program)):
+            hint = " Each word of the command is an item of its own in the list." * (" " in str(program))
+            raise InputError(
+                f"simulator.command: cannot find a program '{program}' to run, on the PATH or beside the "
+                f"study. Install it, or give its full path.{hint}"
+            )
+
+    def as_written(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Return the values as rounded into the deck: each to its narrowest field, for all its fields."""
+        written = {name: float(value) for name, value in values.items()}
+        for field in sorted(self._fields, key=lambda field: field.width or DEFAULT_WIDTH):
+            if field.name in written:
+                written[field.name] = float(field.fill(written))
+        return written
+
+    def write_inputs(self, values: Mapping[str, float], folder: Path) -> None:
+        """Write all that the solver needs into `folder`."""
+        write_inputs(self._inputs, self.as_written(values), folder)
+
+    def command_line(self, values: Mapping[str, float]) -> list[str]:
+        """Return the words to run in a folder that `write_inputs` has filled."""
+        written = self.as_written(values)
+        return [word.text(written) for word in self._words]
+
+    def read_output(self, folder: Path) -> pd.DataFrame:
+        """Return the numeric columns of the result in `folder`, or raise RunFailure."""
+        if not folder.is_dir():
+            raise RunFailure(f"there is no folder {folder}")
+        if self._reader is not None:
+            try:
+                with _ONE_READER_AT_A_TIME:
+                    result = self._reader(folder)
+            except (Exception, SystemExit) as error:
+                summary, trace = describe(error)
+                append_log(folder, f"\nThe reader failed:\n{trace}")
+                raise RunFailure(f"the reader raised {summary}") from error
+            return numeric_table(result)
+        path = folder / str(self._output)
+        if not path.is_file():
+            left = sorted(file.name for file in folder.glob("*") if not self._is_input(file.name))
+            raise RunFailure(
+                f"the solver left no '{self._output}' (it left: {', '.join(left[:20]) or 'nothing'})"
+            )
+        try:
+            return numeric_table(read_table(path, **self._read_options))
+        except InputError as error:
+            raise RunFailure(f"the output cannot be read: {error}") from error
+
+    def execute(self, values: Mapping[str, float], folder: Path, stop: Event) -> Outcome:
+        """Run the command once in an empty folder."""
+        start = time.monotonic()
+        self.write_inputs(values, folder)
+        program, *arguments = self.command_line(values)
+        program = str(folder / program) if self._is_input(program) else shutil.which(program) or program
+        table = error = timed_out_after = None
+        try:
+            run_process([program, *arguments], folder, self._timeout, stop)
+        except TimeoutError:
+            error, timed_out_after = f"the solver timed out after {self._timeout:g} s", self._timeout
+        except RunFailure as failure:
+            error = str(failure)
+        if line := search_log(folder, self._error_patterns):
+            error = f"{error}, and printed: {line}" if error else f"the solver printed: {line}"
+        if error is None:
+            try:
+                table = self.read_output(folder)
+            except RunFailure as failure:
+                error = str(failure)
+        check_room(folder, failed=error is not None)
+        return Outcome(table, error, log_tail(folder), time.monotonic() - start, timed_out_after)
+
+    def _is_input(self, word: str) -> bool:
+        return Path(word).as_posix() in self._inputs

@@ -1,0 +1,91 @@
+"""Text with `{{ name }}` placeholders, filled by plain substitution."""
+
+import codecs
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from calib.errors import InputError
+from calib.runs.decks.fields import format_field
+
+# Whatever looks meant as a placeholder; nested braces such as {{1, 2}, {3, 4}} do not.
+_CANDIDATE = re.compile(r"\{\{[^{}\r\n]*\}\}|\{\{[ \t]+[^\W\d][^{}\r\n]*\}?")
+_PLACEHOLDER = re.compile(r"\{\{\s*(?P<name>[^\W\d][\w.-]*)\s*(?::\s*(?P<width>[1-9][0-9]?)\s*)?\}\}")
+_WIDE_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+
+
+@dataclass(frozen=True)
+class Placeholder:
+    """One field to fill; `place` says where it stands, for messages."""
+
+    name: str
+    width: int | None
+    place: str
+
+    def fill(self, values: Mapping[str, float]) -> str:
+        """Return the text of this field."""
+        if self.name not in values:
+            raise InputError(f"{self.place}: there is no value for '{self.name}'.")
+        try:
+            return format_field(values[self.name], self.width)
+        except ValueError as error:
+            raise InputError(
+                f"{self.place}: cannot write '{self.name}': {error}. "
+                "Widen the field, or change the deck's units or the parameter's range."
+            ) from None
+
+
+@dataclass(frozen=True)
+class Template:
+    """Literal text and placeholders, in order."""
+
+    parts: tuple[str | Placeholder, ...]
+    encoding: str = "utf-8"
+
+    @classmethod
+    def from_text(cls, text: str, source: str, encoding: str = "utf-8") -> Self:
+        """Parse `text`; `source` names it in messages."""
+        parts: list[str | Placeholder] = []
+        position, line, has_lines = 0, 1, "\n" in text
+        for candidate in _CANDIDATE.finditer(text):
+            line += text.count("\n", position, candidate.start())
+            place = f"{source}, line {line}" if has_lines else source
+            match = _PLACEHOLDER.fullmatch(candidate[0])
+            if not match:
+                raise InputError(
+                    f"{place}: {candidate[0]!r} is not a placeholder. Write {{{{ name }}}}, or "
+                    "{{ name:10 }} for a field of 10 characters. Nothing in a template is evaluated."
+                )
+            width = int(match["width"]) if match["width"] else None
+            parts += [text[position : candidate.start()], Placeholder(match["name"], width, place)]
+            position = candidate.end()
+        return cls((*parts, text[position:]), encoding)
+
+    @classmethod
+    def from_bytes(cls, content: bytes, source: str) -> Self:
+        """Parse a file so that every byte outside the placeholders survives, whatever its encoding."""
+        encoding = next((name for mark, name in _WIDE_ENCODINGS.items() if content.startswith(mark)), "utf-8")
+        try:
+            text = content.decode(encoding, "surrogateescape")
+        except UnicodeDecodeError as error:
+            raise InputError(f"{source}: the file is damaged ({error}). Save it again.") from None
+        return cls.from_text(text, source, encoding)
+
+    @property
+    def placeholders(self) -> list[Placeholder]:
+        """The fields, in order."""
+        return [part for part in self.parts if isinstance(part, Placeholder)]
+
+    def text(self, values: Mapping[str, float]) -> str:
+        """Return the text with every field filled."""
+        return "".join(part if isinstance(part, str) else part.fill(values) for part in self.parts)
+
+    def content(self, values: Mapping[str, float]) -> bytes:
+        """Return the filled text in the encoding that it came in."""
+        return self.text(values).encode(self.encoding, "surrogateescape")

@@ -1,0 +1,1 @@
+"""Keeping every run, so that an interrupted study goes on."""

@@ -1,0 +1,50 @@
+"""The runs of a store as one table."""
+
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+
+from calib.errors import InputError
+from calib.runs.store.database import FILE_NAME, connect, decode_run, explained
+
+_LATEST = "SELECT fingerprint FROM solvers ORDER BY last_used DESC LIMIT 1"
+
+
+def export_runs(folder: Path, fingerprint: str | None = None) -> pd.DataFrame:
+    """Return one solver's runs, by default those of the last one used, even while a command is running.
+
+    The columns are `run`, `status`, the values, the outputs and `error`; a name that is taken gains a
+    trailing underscore. Each row of a run's output is a row; a run with no output has a single row.
+    """
+    path = Path(folder) / FILE_NAME
+    if not path.is_file():
+        raise InputError(
+            f"{folder} holds no run store ({FILE_NAME}). Give the --out folder of a solver study."
+        )
+    with closing(connect(path, write=False)) as database, explained(path):
+        query = f"SELECT * FROM runs WHERE fingerprint = coalesce(?, ({_LATEST})) ORDER BY id"
+        rows = database.execute(query, (fingerprint,)).fetchall()
+    parts, units = [], {}
+    for row in rows:
+        run = decode_run(row, path.parent)
+        columns: dict[str, object] = {"run": run.id, "status": row["status"], "error": run.error or ""}
+        for name, value in run.values.items():
+            columns[_free(name, columns)] = value
+        table = pd.DataFrame(index=[0]) if run.table is None else run.table
+        for name in table.columns:
+            label = _free(name, columns)
+            columns[label] = table[name].to_numpy()
+            if name in table.attrs["units"]:
+                units[label] = table.attrs["units"][name]
+        parts.append(pd.DataFrame(columns, index=table.index))
+    export = (
+        pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["run", "status", "error"])
+    )
+    export["error"] = export.pop("error")
+    export.attrs["units"] = units
+    return export
+
+
+def _free(name: str, taken: dict[str, object]) -> str:
+    return _free(f"{name}_", taken) if name in taken else name

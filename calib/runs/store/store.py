@@ -1,0 +1,139 @@
+"""The record of every run, from which an interrupted study goes on."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from calib.runs.folders import writing_to
+from calib.runs.output import numeric_table
+from calib.runs.run import Run
+from calib.runs.store.database import FILE_NAME, connect, decode_run, encode_table, explained
+from calib.runs.store.lock import lock_folder
+
+_PENDING_AGAIN = """UPDATE runs SET status = 'pending', output = NULL, error = NULL, log_tail = '',
+    folder = NULL, seconds = 0, timed_out_after = NULL WHERE id = ?"""
+
+
+class RunStore:
+    """The runs kept in a folder, each under the fingerprint of the solver that made it.
+
+    From its creation until it is closed, no other command can open it. Each change is on disk on return.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = Path(folder).absolute()
+        with writing_to(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            stack.enter_context(closing(lock_folder(self.folder)))
+            self._connection = stack.enter_context(closing(connect(self.folder / FILE_NAME, write=True)))
+            self._resources = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the file and give up the lock."""
+        self._resources.close()
+
+    def use(self, fingerprint: str) -> None:
+        """Note that this is the solver in use, whose runs an export gives."""
+        with self._transaction() as database:
+            database.execute(
+                "INSERT OR REPLACE INTO solvers SELECT ?, coalesce(max(last_used), 0) + 1 FROM solvers",
+                (fingerprint,),
+            )
+
+    def runs(self, fingerprint: str) -> list[Run]:
+        """Return the solver's finished and failed runs, in the order in which they were planned."""
+        rows = self._select("fingerprint = ? AND status != 'pending'", fingerprint)
+        return [decode_run(row, self.folder) for row in rows]
+
+    def pending(self, fingerprint: str) -> list[tuple[int, dict[str, float]]]:
+        """Return the id and values of each run that is planned and has not ended."""
+        rows = self._select("fingerprint = ? AND status = 'pending'", fingerprint)
+        return [(row["id"], json.loads(row["parameters"])) for row in rows]
+
+    def plan(self, fingerprint: str, values_list: Iterable[Mapping[str, float]]) -> list[int]:
+        """Record a batch, whole or not at all, before it starts. Return the ids, which are never reused."""
+        texts = [json.dumps({name: float(value) for name, value in v.items()}) for v in values_list]
+        self.use(fingerprint)
+        with self._transaction() as database:
+            insert = "INSERT INTO runs (fingerprint, parameters) VALUES (?, ?)"
+            return [database.execute(insert, (fingerprint, text)).lastrowid or 0 for text in texts]
+
+    def discard(self, ids: Iterable[int]) -> None:
+        """Drop pending runs that are no longer wanted. Runs that have ended are never dropped."""
+        with self._transaction() as database:
+            database.executemany(
+                "DELETE FROM runs WHERE id = ? AND status = 'pending'", [(int(i),) for i in ids]
+            )
+
+    def finish(
+        self,
+        id: int,
+        *,
+        table: pd.DataFrame | None = None,
+        error: str | None = None,
+        log_tail: str = "",
+        folder: Path | None = None,
+        seconds: float = 0.0,
+        timed_out_after: float | None = None,
+    ) -> Run:
+        """Record how a pending run ended: with a table, or with the reason why it failed."""
+        if table is None and error is None:
+            raise ValueError("A run ends with a table or with an error.")
+        if folder is not None and folder.absolute().is_relative_to(self.folder):
+            folder = folder.absolute().relative_to(self.folder)  # So that the whole folder can be moved.
+        elif folder is not None:
+            folder = folder.absolute()
+        columns = {
+            "status": "finished" if error is None else "failed",
+            "output": None if table is None else encode_table(numeric_table(table)),
+            "error": error and error.encode(errors="replace").decode(),
+            "log_tail": log_tail,
+            "folder": folder and folder.as_posix(),
+            "seconds": seconds,
+            "timed_out_after": timed_out_after,
+        }
+        assignments = ", ".join(f"{name} = ?" for name in columns)
+        with self._transaction() as database:
+            update = f"UPDATE runs SET {assignments} WHERE id = ? AND status = 'pending'"
+            if not database.execute(update, (*columns.values(), int(id))).rowcount:
+                raise ValueError(f"Run {id} is not pending.")
+        return decode_run(self._select("id = ?", int(id))[0], self.folder)
+
+    def retry(self, ids: Iterable[int]) -> list[int]:
+        """Make these runs pending again, and return their ids. Their old folders stay on disk."""
+        ids = [int(id) for id in ids]
+        with self._transaction() as database:
+            database.executemany(_PENDING_AGAIN, [(id,) for id in ids])
+        return ids
+
+    def forget_failed(self, fingerprint: str) -> list[int]:
+        """Make the solver's failed runs pending again, and return their ids."""
+        return self.retry(
+            row["id"] for row in self._select("fingerprint = ? AND status = 'failed'", fingerprint)
+        )
+
+    def forget_timed_out(self, fingerprint: str, timeout: float | None) -> list[int]:
+        """Make the runs that were given less time than `timeout` pending again, and return their ids."""
+        rows = self._select("fingerprint = ? AND timed_out_after < ?", fingerprint, timeout or float("inf"))
+        return self.retry(row["id"] for row in rows)
+
+    def _select(self, condition: str, *arguments: object) -> list[sqlite3.Row]:
+        with self._transaction() as database:
+            return database.execute(f"SELECT * FROM runs WHERE {condition} ORDER BY id", arguments).fetchall()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with explained(self.folder / FILE_NAME), self._connection:
+            yield self._connection

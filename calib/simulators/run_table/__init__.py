@@ -1,0 +1,1 @@
+"""Finished runs from the user's files."""

@@ -1,0 +1,124 @@
+"""One table's columns under the study's names: picked, scaled, windowed and converted."""
+
+import hashlib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from calib.errors import InputError, suggest
+from calib.study.sources import TableKeys
+from calib.tables import Columns, convert, load_columns
+
+
+@dataclass
+class Sources:
+    """What reading a study's tables has established so far.
+
+    `units` holds the unit in which each quantity is kept: the first that was stated for it.
+    """
+
+    folder: Path
+    outputs: Sequence[str]
+    units: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    hashes: dict[str, str] = field(default_factory=dict)
+
+    def note(self, *sentences: str) -> None:
+        self.notes.extend(sentence for sentence in sentences if sentence not in self.notes)
+
+    def locate(self, source: Path | pd.DataFrame, label: str) -> Path | pd.DataFrame:
+        """The source with its folder, its content recorded for the report."""
+        if isinstance(source, pd.DataFrame):
+            return source
+        path = self.folder / source
+        try:
+            with path.open("rb") as file:
+                self.hashes[source.as_posix()] = hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            near = suggest(path.name, sorted(item.name for item in path.parent.glob("*") if item.is_file()))
+            raise InputError(
+                f"{label}: cannot read {path}: {error.strerror}. Paths are relative to the study file. {near}"
+            ) from None
+        return path
+
+    def select(
+        self,
+        source: Path | pd.DataFrame,
+        keys: TableKeys,
+        names: Sequence[str],
+        label: str,
+        optional: Collection[str] = (),
+    ) -> Columns:
+        """The named columns, scaled, in the table's own units and with all their rows."""
+        wanted = {name: keys.columns.get(name, name) for name in names}
+        located = self.locate(source, label)
+        found = load_columns(located, wanted, options=keys.read_options(), optional=optional, label=label)
+        units = dict(found.units)
+        for name, factor in scales(keys, self.outputs).items():
+            if name in found.frame:
+                found.frame[name] *= factor
+                if abs(factor) != 1:  # the file's unit no longer holds
+                    units.pop(name, None)
+        return replace(found, units=units | {n: unit for n, unit in keys.units.items() if n in found.frame})
+
+    def convert(self, values: np.ndarray, unit: str | None, name: str, label: str) -> np.ndarray:
+        """`values` of the quantity `name`, brought from `unit` to the unit in which it is kept."""
+        if not unit:
+            return values
+        kept = self.units.setdefault(name, unit)
+        converted = convert(values, unit, kept, what=f"'{name}' in {label}")
+        if unit != kept and not np.array_equal(converted, values, equal_nan=True):
+            self.note(f"'{name}' was converted from {unit} to {kept}.")
+        return converted
+
+    def in_kept_units(self, table: Columns, names: Collection[str]) -> pd.DataFrame:
+        frame = table.frame
+        for name in set(names) & set(table.units):
+            frame[name] = self.convert(frame[name].to_numpy(), table.units[name], name, table.label)
+        return frame
+
+
+def scales(keys: TableKeys, outputs: Sequence[str]) -> dict[str, float]:
+    """The factor for each scaled name; a bare number stands for all outputs."""
+    return keys.scale if isinstance(keys.scale, dict) else dict.fromkeys(outputs, keys.scale)
+
+
+def check_names(keys: TableKeys, known: Collection[str], label: str) -> None:
+    """Refuse keys that name no quantity of this table, since they would silently do nothing."""
+    known = [*known, *keys.window]
+    for key, names in (("columns", keys.columns), ("scale", scales(keys, ())), ("units", keys.units)):
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f"{label}.{key}: '{name}' is not one of the study's names for this table. The study's "
+                    f"name goes on the left of the equals sign. {suggest(name, known)}"
+                )
+
+
+def in_window(table: Columns, window: dict[str, tuple[float, float]]) -> np.ndarray:
+    """Which rows to keep. A missing value is kept here, so that it is reported as missing."""
+    keep = np.ones(len(table.frame), dtype=bool)
+    for name, (low, high) in window.items():
+        if name in table.frame:
+            column = table.frame[name].to_numpy()
+            keep &= ~((column < low) | (column > high))
+    return keep
+
+
+def windowed(table: Columns, window: dict[str, tuple[float, float]]) -> Columns:
+    """The rows within the window, of which there must be some."""
+    keep = in_window(table, window)
+    if keep.all():
+        return table
+    if not keep.any():
+        spans = "; ".join(
+            f"'{name}' runs from {table.frame[name].min():g} to {table.frame[name].max():g}, and its "
+            f"window is [{low:g}, {high:g}]"
+            for name, (low, high) in window.items()
+            if name in table.frame
+        )
+        raise InputError(f"{table.label}: the window keeps no rows: {spans}. Widen the window.")
+    return replace(table, frame=table.frame[keep].copy())

@@ -1,0 +1,1 @@
+"""A user's Python code: loading it, and telling when it has changed."""
