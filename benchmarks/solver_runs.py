@@ -14,8 +14,8 @@ import numpy as np
 import calib
 from benchmarks import problems
 from benchmarks.problems import Problem, figures
-from calib.inference.problem import prepare
 from calib.progress import Progress
+from calib.study.problem import prepare
 
 Outcome = tuple[np.ndarray, int, bool]  # the mean, the runs spent, and whether a check on the runs objected
 
@@ -24,7 +24,7 @@ def _outcome(study: calib.Study, seed: int) -> Outcome:
     summary = calib.calibrate(study, seed=seed, progress=False).summary()
     about_runs = ("surrogate_accuracy", "extrapolation", "sampler")
     flagged = any(check["status"] != "pass" for check in summary["checks"] if check["name"] in about_runs)
-    budget = study.simulator.budget
+    budget = study.simulator and study.simulator.budget
     spent = summary["simulator"]["runs"] if budget else summary["sampler"]["evaluations"]
     return figures(summary, "mean"), spent, flagged
 
@@ -46,8 +46,7 @@ def pyvbmc(problem: Problem, measured: np.ndarray, budget: int, seed: int) -> Ou
     from pyvbmc import VBMC
 
     prepared = prepare(problem.study(measured), Progress())
-    assert prepared.function is not None
-    posterior, (low, high) = prepared.posterior(prepared.function), problem.box.T[:, None]
+    posterior, (low, high) = prepared.posterior(), problem.box.T[:, None]
     margin = 0.05 * (high - low)
     np.random.seed(seed)
     sampler = VBMC(

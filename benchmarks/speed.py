@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import problems
 from benchmarks.targets import reference_folder
-from calib.inference.problem import prepare
 from calib.progress import Progress
+from calib.study.problem import prepare
 
 
 def ratio(
@@ -36,8 +36,7 @@ def python(*words: str) -> None:
 
 def main() -> None:
     problem = prepare(problems.drilling_study(), Progress())
-    assert problem.runs is not None
-    posterior = problem.posterior(problem.train(problem.runs, Progress()).emulator)
+    posterior = problem.posterior(problem.fit_given(Progress()))
     rng = np.random.default_rng(0)
     points, array = rng.normal([0.755, 0.87, 1.17], 0.01, (64, 3)), -rng.random((96, 332))
     print("| What | Time | Yardstick | Ratio |\n|---|---|---|---|")

@@ -1,4 +1,4 @@
-"""The main job: study → tables → simulator → surrogate → posterior → engine → checks → result."""
+"""The main job: study → experiments and simulators → surrogate → posterior → engine → result."""
 
 import sys
 import tempfile
@@ -8,11 +8,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from calib.emulation.surrogate import Surrogate
 from calib.errors import CalibrationWarning, InputError
 from calib.inference.design.campaign import Campaign
 from calib.inference.design.driver import run_campaign
 from calib.inference.fit import Fit
-from calib.inference.problem import Problem, prepare
+from calib.inference.problem import Problem
 from calib.inference.sampling import rough_fit, sample_posterior
 from calib.progress import Progress
 from calib.results.answer import Answer
@@ -23,8 +24,8 @@ from calib.results.folder import require_usable
 from calib.results.result import Result
 from calib.results.summary import build_summary
 from calib.runs import RunStore
-from calib.simulators.solver import connect
-from calib.study.study import Study
+from calib.study.problem import prepare
+from calib.study.study import Study, all_simulators
 
 
 def calibrate(
@@ -49,20 +50,20 @@ def calibrate(
     if out is not None:
         require_usable(Path(out), RESULT_FILES)
     if progress is None:
-        progress = study.simulator.kind == "command" or sys.stderr.isatty()
+        progress = any(keys.command for keys in all_simulators(study).values()) or sys.stderr.isatty()
     with ExitStack() as stack:
         shown = stack.enter_context(Progress(progress))
         shown.begin("Reading the tables")
         problem = prepare(study, shown)
-        campaign = None
-        if study.simulator.budget:
-            link = connect(problem)
+        surrogates, campaign = problem.fit_given(shown), None
+        if problem.budgeted:
             store = stack.enter_context(RunStore(_store_folder(problem, out, stack, shown)))
-            if retry_failed:
-                store.forget_failed(link.solver.fingerprint)
-            campaign = run_campaign(link, store, seed, shown)
+            for simulator in problem.budgeted if retry_failed else ():
+                store.forget_failed(simulator.solver.fingerprint)
+            campaign = Campaign(problem, surrogates, seed, shown)
+            run_campaign(campaign, store)
         with threadpool_limits(1):  # threads only spin on matrices this small
-            result = Result(_answer(problem, campaign, seed, shown))
+            result = Result(_answer(problem, surrogates, campaign, seed, shown))
         if out is not None:
             shown.begin("Writing the report")
             result.save(out)
@@ -72,19 +73,16 @@ def calibrate(
     return result
 
 
-def _answer(problem: Problem, campaign: Campaign | None, seed: int, progress: Progress) -> Answer:
-    runs, training, settled, moved = problem.runs, None, None, 0.0
+def _answer(
+    problem: Problem, surrogates: list[Surrogate], campaign: Campaign | None, seed: int, progress: Progress
+) -> Answer:
+    settled, moved = None, 0.0
     if campaign and (stage := campaign.latest):
-        runs, training, settled, moved = stage.screened, stage.training, stage.settled, stage.moved
-    elif runs is not None:
-        training = problem.train(runs, progress)
-    simulator = training.emulator if training else problem.function
-    assert simulator is not None
-    keys = problem.study.sampler
-    posterior = problem.posterior(simulator)
+        surrogates, settled, moved = stage.surrogates, stage.settled, stage.moved
+    keys, posterior = problem.sampler, problem.posterior(surrogates)
     if problem.noise.carried:
         progress.begin("Finding where the surrogate's error matters")
-        posterior = problem.posterior(simulator, rough_fit(posterior, seed).errors_to_carry())
+        posterior = problem.posterior(surrogates, rough_fit(posterior, seed).errors_to_carry())
     progress.begin("Sampling the posterior", keys.budget)
     draws = sample_posterior(
         posterior, seed=seed, method=keys.method, budget=keys.budget, progress=progress.advance
@@ -95,9 +93,14 @@ def _answer(problem: Problem, campaign: Campaign | None, seed: int, progress: Pr
     predictor, predictions = predict_measured(fit, seed)
     history = campaign.history if campaign else []
     summary = build_summary(
-        problem, Evidence(fit, runs, training, settled, moved), predictor, predictions, seed, history
+        problem,
+        Evidence(fit, problem.simulators, surrogates, settled, moved),
+        predictor,
+        predictions,
+        seed,
+        history,
     )
-    tables = {"predictions": predictions, **plot_tables(fit, predictor, runs, training)}
+    tables = {"predictions": predictions, **plot_tables(fit, predictor, surrogates)}
     used = fit.draws.weights > 0
     return Answer(summary, fit.theta[used], fit.draws.weights[used], predictor, tables)
 
@@ -105,7 +108,7 @@ def _answer(problem: Problem, campaign: Campaign | None, seed: int, progress: Pr
 def _store_folder(problem: Problem, out: str | Path | None, stack: ExitStack, progress: Progress) -> Path:
     if out is not None:
         return Path(out)
-    if problem.function:
+    if not any(simulator.keeps_runs for simulator in problem.budgeted):
         return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="calib-")))
     folder = problem.sources.folder / "calib-runs"  # a solver's runs are too dear to throw away
     progress.say(f"No out folder was given, so the solver's runs are kept in {folder}.")

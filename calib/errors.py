@@ -25,3 +25,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean '{folded[near[0]]}'?"
     shown = ", ".join(f"'{name}'" for name in names[:30])
     return f"The choices are: {shown or 'none'}{', …' if len(names) > 30 else ''}."
+
+
+def listing(names: Iterable[str]) -> str:
+    """As in "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last

@@ -11,8 +11,8 @@ from scipy.special import gammaln
 import calib
 from benchmarks import problems
 from benchmarks.problems import AUTHORS_SURROGATE, figures
-from calib.inference.problem import prepare
 from calib.progress import Progress
+from calib.study.problem import prepare
 from tests.helpers import check
 
 pytestmark = pytest.mark.usefixtures("reference_data")
@@ -21,7 +21,7 @@ PAPER = [0.756, 0.869, 1.170]
 
 def test_the_authors_surrogate_and_density():
     problem = prepare(problems.drilling_study(surrogate=AUTHORS_SURROGATE), Progress())
-    posterior = problem.posterior(problem.train(problem.runs, Progress()).emulator)
+    posterior = problem.posterior(problem.fit_given(Progress()))
     predicted = posterior.model.predict(np.array([PAPER, [0.7, 1, 1]]))[:, :, 0]
     np.testing.assert_allclose(
         predicted[0, [0, 9, 29, 59, 95]],

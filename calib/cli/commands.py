@@ -69,7 +69,9 @@ def check(
 
 @app.command()
 def init(
-    experiment: Annotated[Path, Argument(metavar="FILE", help="The table of measurements.")],
+    experiment: Annotated[
+        list[Path], Argument(metavar="FILE", help="The measurements: a file for each specimen.")
+    ],
     runs: Annotated[Path | None, Option(metavar="FILE", help="A table of solver runs.")] = None,
     template: Annotated[
         Path | None, Option(metavar="FILE", help="An input deck with {{ name }} placeholders.")
@@ -138,6 +140,9 @@ def predict(
     inputs: Annotated[
         Path | None, Option(metavar="FILE", help="A table with a column for each input.")
     ] = None,
+    experiment: Annotated[
+        str | None, Option(metavar="NAME", help="The test whose simulator and conditions apply.")
+    ] = None,
     level: Annotated[float, Option(help="The probability that each band holds.")] = 0.95,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write this CSV file, not standard output.")
@@ -146,7 +151,7 @@ def predict(
     """Predict with bands at new inputs. With none given, at the measured ones."""
     from calib.cli.outputs import emit, predictions
 
-    table, cautions = predictions(folder, at or [], inputs, level)
+    table, cautions = predictions(folder, at or [], inputs, level, experiment)
     _tell(*(f"Warning: {caution}" for caution in cautions))
     emit(table, out)
 
@@ -201,8 +206,11 @@ def batch(
     """Exchange runs with a solver that you start yourself. Takes in results, then writes the next batch."""
     from calib.inference.design.handover import exchange
     from calib.progress import Progress
+    from calib.study.problem import prepare
     from calib.study.study import Study
 
     with Progress(True) as progress:
-        lines = exchange(Study.from_file(study), out, results, failed or [], seed, progress)
+        problem = prepare(Study.from_file(study), progress)
+        seed = problem.sampler.seed if seed is None else seed
+        lines = exchange(problem, out, results, failed or [], seed, progress)
     print("\n".join(lines))

@@ -1,5 +1,6 @@
 """`calib init`: a first study file, with every guess marked for the user to check."""
 
+import glob
 import json
 import keyword
 import os
@@ -28,7 +29,7 @@ def model({arguments}):
 
 
 def write_draft(
-    experiment: Path,
+    experiments: list[Path],
     runs: Path | None,
     template: Path | None,
     inputs: list[str],
@@ -38,7 +39,12 @@ def write_draft(
     """Write the study, and for a function model.py beside it. Returns the files written."""
     if runs and template:
         raise InputError("Give --runs or --template, not both.")
-    measured = _numeric(experiment)
+    specimens = [match for path in experiments for match in _matching(path)]
+    tables = [_numeric(path) for path in specimens]
+    measured = pd.concat(tables, join="inner")
+    measured.attrs = tables[0].attrs
+    if measured.columns.empty:
+        raise InputError("The files have no column in common. Draft a study from those of one test.")
     simulated = _numeric(runs) if runs else None
     guessed = not (inputs and outputs)
     inputs, outputs = _roles(
@@ -49,7 +55,7 @@ def write_draft(
         "# A draft. Paths are relative to this file.",
         "",
         "[experiment]",
-        f"file = {_path(experiment, out)}",
+        f"file = {_files(experiments, out)}" + f"  # {len(specimens)} specimens" * (len(specimens) > 1),
     ]
     lines += ["# Its columns:", *(f"#   {_described(measured, column)}" for column in measured.columns[:40])]
     lines += [
@@ -80,6 +86,16 @@ def write_draft(
     for path, content in files.items():
         path.write_text(content, encoding="utf-8")
     return list(files)
+
+
+def _matching(path: Path) -> list[Path]:
+    """Windows leaves a pattern for the program to expand."""
+    return [path] if path.exists() else [Path(name) for name in sorted(glob.glob(str(path)))] or [path]
+
+
+def _files(paths: list[Path], study: Path) -> str:
+    each = [_path(path, study) for path in paths]
+    return each[0] if len(each) == 1 else "[" + "".join(f"\n  {path}," for path in each) + "\n]"
 
 
 def _numeric(path: Path) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,14 +23,17 @@ def emit(table: pd.DataFrame, path: Path | None) -> None:
 
 
 def predictions(
-    folder: Path, at: list[str], file: Path | None, level: float
+    folder: Path, at: list[str], file: Path | None, level: float, experiment: str | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The predictions, and the warnings that go with them."""
     result = load(folder)
     summary = result.summary()
-    given = dict(map(_values, at))
+    given: dict[str, Any] = dict(_values(words, summary["inputs"]) for words in at)
     if file is not None:
-        table = load_columns(file, {name: name for name in summary["inputs"] if name not in given})
+        wanted = [name for name in summary["inputs"] if name not in given]
+        table = load_columns(
+            file, dict(zip(wanted, wanted, strict=True)), optional=wanted if len(wanted) > 1 else ()
+        )
         for name, column in table.frame.items():
             if not np.isfinite(column).all():
                 raise InputError(
@@ -44,12 +48,14 @@ def predictions(
             )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CalibrationWarning)
-        predicted = result.predict(given or None, level=level)
+        predicted = result.predict(given if at or file else None, level=level, experiment=experiment)
     return predicted, [str(warning.message) for warning in caught]
 
 
-def _values(words: str) -> tuple[str, np.ndarray]:
+def _values(words: str, numbers: list[str]) -> tuple[str, np.ndarray | str]:
     name, _, values = words.rpartition("=")
+    if name and name.strip() not in numbers:  # a condition in words, or a mistake that `predict` names
+        return name.strip(), values.strip()
     try:
         if name and ":" in values:
             start, stop, count = values.split(":")

@@ -1,14 +1,15 @@
 """Screened runs as a training table: a row of features and a row of outputs for each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
-from calib.emulation.layout import Layout, unit
+from calib.emulation.layout import Layout, on_scales, unit
+from calib.emulation.path_layout import PathLayout
 from calib.emulation.screening import Screened, levels_of, reach
 from calib.errors import InputError
-from calib.model.observations import Observations, distinct_rows
+from calib.experiments.matching import along, averaged
+from calib.experiments.rows import distinct_rows
 from calib.simulators.records import Record
 from surrogates.gaussian_process import MOST_ROWS
 from surrogates.picking import evenly
@@ -32,28 +33,42 @@ class Arrangement:
     notes: tuple[str, ...] = ()
 
 
-def arrange(screened: Screened, data: Observations, *, pointwise: bool | None) -> Arrangement:
+def arrange(screened: Screened, *, pointwise: bool | None) -> Arrangement:
     """`pointwise` None models curves point by point, as in the paper, if they are too few to model whole."""
-    runs, grid = screened.kept, screened.grid
+    case, grid = screened.case, screened.grid
+    floors, unresolved = np.zeros((2, len(case.input_names)))
+    if screened.scale.is_log and not pointwise:  # a given θ is in the input's own unit
+        floors[grid[0]], unresolved[grid[0]] = screened.scale.floor, _unresolved(screened)
+    runs = [replace(run, inputs=on_scales(run.inputs, floors)) for run in screened.kept]
     lows = np.min([run.inputs.min(axis=0) for run in runs], axis=0)
     spans = np.stack([lows, np.max([run.inputs.max(axis=0) for run in runs], axis=0)], axis=1)[None]
+    layout = Layout(np.array(grid, dtype=int), np.empty((1, 0)), np.empty((1, 0)), spans, floors, unresolved)
     features = np.array([np.append(run.values, np.delete(run.inputs[0], grid)) for run in runs])
-    if len(grid) == 1:
-        for run in runs:
-            _require_single_valued(run, grid[0], data)
+    if screened.follows:
+        lengths = np.array([len(e.inputs) for e in case.experiments])
+        layout = PathLayout(**vars(layout) | {"nodes": case.experiments.inputs}, lengths=lengths)
+        outputs = np.array([case.matched(run.inputs, run.outputs) for run in screened.kept])
+    elif len(grid) == 1:
         varying = np.sum(np.ptp(features, axis=0) > 0)
         few = len(distinct_rows(features)[0]) < max(5, varying + 2) and len(runs) <= 20
         if pointwise or (few and pointwise is None):
-            return _points(runs, spans, grid[0], thin=not pointwise)
-        layout = _curve_layout(runs, spans, grid[0], data)
+            return _points(runs, layout, grid[0], thin=not pointwise)
+        layout = _curve_layout(runs, layout, on_scales(case.experiments.inputs, floors), case.input_names)
         outputs = np.array([_resampled(run, layout) for run in runs])
     elif grid:
-        points = distinct_rows(runs[0].inputs)[0]
-        layout = Layout(np.array(grid), unit(points, spans[0]), np.empty((1, 0)), spans)
-        outputs = np.array([_averaged(run.inputs, run.outputs)[1] for run in runs])
+        layout = replace(layout, nodes=unit(distinct_rows(runs[0].inputs)[0], spans[0]))
+        outputs = np.array([averaged(run.inputs, run.outputs)[1] for run in runs])
     else:
-        return _points(runs, spans, None, thin=False)
+        return _points(runs, layout, None, thin=False)
     return _sorted(layout, features, outputs, len(runs[0].values), pointwise=False)
+
+
+def _unresolved(screened: Screened) -> float:
+    """The end of the runs' first step from zero, if that spans decades in which the outputs change."""
+    run = screened.kept[len(screened.kept) // 2]
+    x, y = averaged(run.inputs[:, screened.grid[:1]], run.outputs)
+    matters = len(x) > 1 and x[0, 0] <= 0 and np.any(np.abs(y[1] - y[0]) > 0.1 * np.ptp(y, axis=0))
+    return float(x[1, 0]) if matters else 0.0
 
 
 def _sorted(
@@ -80,7 +95,7 @@ def _sorted(
     return Arrangement(layout, features[order], outputs[order], runs, pointwise, notes)
 
 
-def _points(runs: list[Record], spans: np.ndarray, axis: int | None, *, thin: bool) -> Arrangement:
+def _points(runs: list[Record], layout: Layout, axis: int | None, *, thin: bool) -> Arrangement:
     total = sum(len(run.inputs) for run in runs)
     features, outputs = [], []
     notes: tuple[str, ...] = ()
@@ -93,28 +108,29 @@ def _points(runs: list[Record], spans: np.ndarray, axis: int | None, *, thin: bo
         outputs.append(run.outputs[rows, None])
     if (used := sum(map(len, features))) < total:
         notes = ((f"The surrogate is fitted to {used:,} evenly picked points of the {total:,} in the runs."),)
-    layout = Layout(np.empty(0, dtype=int), np.empty((1, 0)), np.empty((1, 0)), spans)
+    layout = replace(layout, grid=np.empty(0, dtype=int))
     parameters = len(runs[0].values)
     return _sorted(
         layout, np.vstack(features), np.vstack(outputs), parameters, pointwise=axis is not None, notes=notes
     )
 
 
-def _curve_layout(runs: list[Record], spans: np.ndarray, axis: int, data: Observations) -> Layout:
+def _curve_layout(runs: list[Record], layout: Layout, measured: np.ndarray, names: tuple[str, ...]) -> Layout:
     """The range that all curves of a level cover, give or take one of their own steps."""
+    axis = int(layout.grid[0])
     levels, labels = levels_of(runs, axis)
-    low, high, step = np.array([reach(run, axis) for run in runs]).T
-    spans = np.repeat(spans, len(levels), axis=0)
+    low, high, step = np.array([reach(run.inputs[:, axis]) for run in runs]).T
+    spans = np.repeat(layout.spans, len(levels), axis=0)
     for i in range(len(levels)):
         own = labels == i
         spans[i, axis, 0] = max(np.quantile(low[own], 0.25), np.max(low[own] - 1.5 * step[own]))
         spans[i, axis, 1] = min(np.quantile(high[own], 0.75), np.min(high[own] + 1.5 * step[own]))
     if np.any(spans[:, axis, 0] >= spans[:, axis, 1]):
         raise InputError(
-            f"The runs' curves have no range of '{data.input_names[axis]}' in common. Run them over the same "
+            f"The runs' curves have no range of '{names[axis]}' in common. Run them over the same "
             "range, or keep those that match the experiment with a window in [simulator]."
         )
-    layout = Layout(np.array([axis]), np.empty((0, 1)), levels, spans)
+    layout = replace(layout, levels=levels, spans=spans)
 
     def positions(inputs: np.ndarray) -> np.ndarray:
         at = unit(inputs[:, axis], layout.spans_at(inputs)[:, axis])
@@ -128,48 +144,16 @@ def _curve_layout(runs: list[Record], spans: np.ndarray, axis: int, data: Observ
         own = np.quantile(own, np.linspace(0, 1, count))
     else:
         own = np.interp(np.arange(0, len(own) - 1, 1 / (count // len(own))), np.arange(len(own)), own)
-    measured = positions(data.inputs)
+    measured = positions(measured)
     nodes = np.unique(
         np.concatenate([own, [1.0], measured if len(measured) <= _MOST_NODES else []]).round(12)
     )
-    return Layout(layout.grid, nodes[:, None], levels, spans)
-
-
-def _averaged(inputs: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sorted by input, with the outputs at a repeated input averaged."""
-    if inputs.shape[1] == 1:
-        x, labels = np.unique(inputs[:, 0], return_inverse=True)
-        points = x[:, None]
-    else:
-        points, labels = distinct_rows(inputs)
-    sums = np.column_stack([np.bincount(labels, column) for column in outputs.T])
-    return points, sums / np.bincount(labels)[:, None]
+    return replace(layout, nodes=nodes[:, None])
 
 
 def _resampled(run: Record, layout: Layout) -> np.ndarray:
-    """The curve (G, o) at the layout's nodes, by a cubic that does not overshoot."""
-    points, y = _averaged(run.inputs[:, layout.grid], run.outputs)
-    x = unit(points[:, 0], layout.spans_at(run.inputs[:1])[0, layout.grid[0]])
-    at = np.clip(layout.nodes[:, 0], x[0], x[-1])
-    curve = PchipInterpolator(x, y)
-    ends = np.where(
-        (layout.nodes[:, 0] < at)[:, None], (y[1] - y[0]) / (x[1] - x[0]), (y[-1] - y[-2]) / (x[-1] - x[-2])
+    """The curve (G, o) at the layout's nodes."""
+    axis = layout.grid[0]
+    return along(
+        unit(run.inputs[:, axis], layout.spans_at(run.inputs[:1])[0, axis]), run.outputs, layout.nodes[:, 0]
     )
-    return curve(at) + (layout.nodes[:, 0] - at)[:, None] * ends
-
-
-def _require_single_valued(run: Record, axis: int, data: Observations) -> None:
-    """Sorting a loop by its input zigzags between the branches, which shows as a much longer path."""
-    if np.all(np.diff(run.inputs[:, axis]) >= 0):
-        return
-    in_order = _averaged(run.inputs[:, [axis]], run.outputs)[1]
-    x = run.inputs[:, axis]
-    turns = np.count_nonzero(np.diff(np.sign(np.diff(x)[np.diff(x) != 0])))
-    # Where both branches share their inputs, averaging hides the zigzag; the scatter about it remains.
-    scatter = np.abs(run.outputs - in_order[np.unique(x, return_inverse=True)[1]]).sum(axis=0)
-    path = np.abs(np.diff(in_order, axis=0)).sum(axis=0) + scatter
-    if turns < len(x) / 5 and np.any(path > 2 * np.abs(np.diff(run.outputs, axis=0)).sum(axis=0)):
-        raise InputError(
-            f"In {run.label}, '{data.input_names[axis]}' turns back and the output takes another path, as in "
-            "unloading. Use time or the step number as the input, or keep one branch with a window."
-        )

@@ -1,14 +1,17 @@
 """A fitted surrogate of the simulator, evaluated at any inputs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from calib.emulation.layout import REACH, Layout, held, interpolate, unit
+from calib.emulation.layout import Layout, held, on_scales
+from calib.experiments.experiment import Experiments
+from calib.experiments.rows import distinct_rows
+from calib.experiments.scale import Scale
 from calib.model.forward import Beyond
-from calib.model.observations import distinct_rows
 
 # A parameter is held this far beyond the runs, as a share of their range. Further out, a Gaussian process
 # drifts back to its mean, and on the way may pass through the measurements again: a false solution.
@@ -35,6 +38,8 @@ class Emulator:
     """
 
     parameters: tuple[str, ...]
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
     layout: Layout
     table: np.ndarray
     log: np.ndarray
@@ -44,13 +49,17 @@ class Emulator:
     inflation: np.ndarray
     model: ScoreModel
 
-    def at(self, inputs: np.ndarray, moving: int | None) -> "EmulatedResponse":
-        return EmulatedResponse(self, inputs, moving)
+    def at(self, experiments: Experiments, moving: tuple[str, ...]) -> "EmulatedResponse":
+        return EmulatedResponse(self, experiments, moving)
 
-    def beyond(self, inputs: np.ndarray) -> dict[int, Beyond]:
-        rows, spans = np.sum(self.layout.beyond(inputs) > REACH, axis=0), self.layout.spans
+    def beyond(self, experiments: Experiments, moved: Mapping[str, np.ndarray]) -> dict[str, Beyond]:
+        inputs = experiments.inputs.copy()
+        for name, x in moved.items():
+            inputs[:, self.input_names.index(name)] = x
+        outside = self.layout.beyond(inputs)
         return {
-            int(i): Beyond(int(rows[i]), spans[:, i].min(), spans[:, i].max()) for i in np.flatnonzero(rows)
+            self.input_names[i]: Beyond(outside[:, i], *self.layout.range_of(i))
+            for i in np.flatnonzero(outside.any(axis=0)).tolist()
         }
 
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -69,15 +78,17 @@ class Emulator:
 class EmulatedResponse:
     """The emulator at fixed rows of inputs, with all that does not depend on the parameters worked out."""
 
-    def __init__(self, emulator: Emulator, inputs: np.ndarray, moving: int | None) -> None:
-        self._emulator, self._layout = emulator, emulator.layout
+    def __init__(self, emulator: Emulator, experiments: Experiments, moving: tuple[str, ...]) -> None:
+        self._emulator, self._layout, self._experiments = emulator, emulator.layout, experiments
+        inputs = on_scales(experiments.inputs, self._layout.floors)
         self._spans = self._layout.spans_at(inputs)
         self._inputs = held(inputs, self._spans)
-        self._moving = moving
-        conditions = self._layout.conditions.tolist()
-        #: The column of the features that the adjusted input takes, if it is a condition.
-        self._feature = len(emulator.parameters) + conditions.index(moving) if moving in conditions else None
-        levels, self._level = distinct_rows((inputs if moving in conditions else self._inputs)[:, conditions])
+        self._columns = conditions = self._layout.conditions.tolist()
+        # Rows that are moved stay apart, even where they are held at one value now.
+        apart = [self._inputs[:, conditions]]
+        if any(emulator.input_names.index(name) in conditions for name in moving):
+            apart = [inputs[:, conditions], experiments.owner * any(e.offsets for e in experiments)]
+        levels, self._level = distinct_rows(np.column_stack(apart))
         self._first = np.unique(self._level, return_index=True)[1]
         self._conditions = self._inputs[self._first][:, conditions]
         self._count = len(levels)
@@ -90,35 +101,38 @@ class EmulatedResponse:
 
     @cached_property
     def _fixed_table(self) -> np.ndarray:
-        return np.ascontiguousarray(self._interpolated(self._inputs))
+        return np.ascontiguousarray(self._layout.read(self._emulator.table, self._experiments, self._inputs))
 
-    def _interpolated(self, inputs: np.ndarray) -> np.ndarray:
-        grid = self._layout.grid
-        return interpolate(
-            self._layout.nodes, self._emulator.table, unit(inputs[..., grid], self._spans[:, grid])
-        )
+    def _positions(self, moved: Mapping[str, np.ndarray]) -> dict[int, np.ndarray]:
+        """The moved inputs (m, n), by column."""
+        columns = {self._emulator.input_names.index(name): x for name, x in moved.items()}
+        return {
+            i: held(Scale(self._layout.floors[i]).position(x), self._spans[:, i]) for i, x in columns.items()
+        }
 
-    def _table(self, moved: np.ndarray | None) -> np.ndarray:
-        """(n, o, 1 + j), with a leading m if the adjusted input moves along the grid."""
-        if moved is None or self._feature is not None:
+    def _table(self, moved: dict[int, np.ndarray]) -> np.ndarray:
+        """(n, o, 1 + j), with a leading m if an input moves along the grid."""
+        if not (along := [i for i in moved if i not in self._columns]):
             return self._fixed_table
-        inputs = np.repeat(self._inputs[None], len(moved), axis=0)
-        inputs[:, :, self._moving] = held(moved, self._spans[:, self._moving])
-        return self._interpolated(inputs)
+        inputs = np.repeat(self._inputs[None], len(moved[along[0]]), axis=0)
+        for i in along:
+            inputs[:, :, i] = moved[i]
+        return self._layout.read(self._emulator.table, self._experiments, inputs)
 
-    def _features(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
+    def _features(self, values: np.ndarray, moved: dict[int, np.ndarray]) -> np.ndarray:
         """(m, c, d) for the c distinct sets of conditions."""
         features = np.empty((len(values), self._count, self._emulator.features.shape[1]))
         features[:, :, : values.shape[1]] = values[:, None]
         features[:, :, values.shape[1] :] = self._conditions
-        if moved is not None and self._feature is not None:
-            features[:, :, self._feature] = held(moved, self._spans[:, self._moving])[:, self._first]
+        for i in moved.keys() & self._columns:
+            features[:, :, values.shape[1] + self._columns.index(i)] = moved[i][:, self._first]
         for i in self._logged:
             features[:, :, i] = np.log(np.maximum(features[:, :, i], 1e-300))
         return np.minimum(np.maximum(features, self._lowest, out=features), self._highest, out=features)
 
-    def predict(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
-        features, table = self._features(values, moved), self._table(moved)
+    def predict(self, values: np.ndarray, moved: Mapping[str, np.ndarray]) -> np.ndarray:
+        positions = self._positions(moved)
+        features, table = self._features(values, positions), self._table(positions)
         scores = self._emulator.model.predict(features.reshape(-1, features.shape[2]))
         scores = scores.reshape(len(values), self._count, -1)
         if self._count == 1 and table.ndim == 3:
@@ -130,10 +144,11 @@ class EmulatedResponse:
         varying += table[..., 0]
         return self._emulator.from_logs(varying)
 
-    def errors(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
-        factors = self._emulator.model.error_factors(self._features(values, moved))
+    def errors(self, values: np.ndarray, moved: Mapping[str, np.ndarray]) -> np.ndarray:
+        positions = self._positions(moved)
+        factors = self._emulator.model.error_factors(self._features(values, positions))
         factors = (factors * self._emulator.inflation[:, None])[:, self._level, None]
-        errors = self._table(moved)[..., 1:, None] * factors
+        errors = self._table(positions)[..., 1:, None] * factors
         errors = errors.reshape(*errors.shape[:3], -1)
         if self._emulator.log.any():
             errors *= np.where(self._emulator.log, self.predict(values, moved), 1.0)[..., None]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: How far beyond the runs' range of an input, as a share of that range, the surrogate follows its trend.
-#: Further out it holds the value, because a Gaussian process would fall back to the mean of all outputs.
-REACH = 0.03
+from calib.experiments.experiment import Experiments
+from calib.experiments.matching import REACH
+from calib.experiments.scale import Scale
 
 
 @dataclass(frozen=True)
@@ -14,35 +14,60 @@ class Layout:
     """The inputs in `grid` vary within a run, over `nodes` (G, len(grid)); the others are conditions.
 
     `nodes` run from 0 to 1 across `spans` (L, q, 2), the range of each input at each of L `levels`
-    (L, conditions); the level nearest to a row's conditions applies to it.
+    (L, conditions); the level nearest to a row's conditions applies to it. All are positions: an input with
+    a floor in `floors` (q,) is on that logarithmic scale. Between zero and `unresolved` (q,) the runs have no
+    point, though their outputs change there.
     """
 
     grid: np.ndarray
     nodes: np.ndarray
     levels: np.ndarray
     spans: np.ndarray
+    floors: np.ndarray
+    unresolved: np.ndarray
 
     @property
     def conditions(self) -> np.ndarray:
         return np.delete(np.arange(self.spans.shape[1]), self.grid)
 
-    def spans_at(self, inputs: np.ndarray) -> np.ndarray:
-        """The runs' range (n, q, 2) of each input, for each row of `inputs` (n, q)."""
+    def spans_at(self, positions: np.ndarray) -> np.ndarray:
+        """The runs' range (n, q, 2) of each input, for each row of `positions` (n, q)."""
         if len(self.spans) == 1:
-            return np.broadcast_to(self.spans, (len(inputs), *self.spans.shape[1:]))
+            return np.broadcast_to(self.spans, (len(positions), *self.spans.shape[1:]))
         scale = np.ptp(self.levels, axis=0)
-        offsets = (inputs[:, None, self.conditions] - self.levels) / np.where(scale > 0, scale, 1.0)
+        offsets = (positions[:, None, self.conditions] - self.levels) / np.where(scale > 0, scale, 1.0)
         return self.spans[np.argmin(np.sum(offsets**2, axis=2), axis=1)]
 
     def beyond(self, inputs: np.ndarray) -> np.ndarray:
-        """How far (n, q) each value lies outside the runs, as a share of their range; zero if inside."""
-        low, high = np.moveaxis(self.spans_at(inputs), 2, 0)
-        outside = np.maximum(np.maximum(low - inputs, inputs - high), 0.0)
-        return outside / np.where(high > low, high - low, np.maximum(np.abs(high) * 1e-2, 1e-300))
+        """Which of `inputs` (n, q) lie out of the runs' reach."""
+        positions = on_scales(inputs, self.floors)
+        low, high = np.moveaxis(self.spans_at(positions), 2, 0)
+        outside = np.maximum(low - positions, positions - high)
+        width = np.where(high > low, high - low, np.abs(high) * 1e-2)
+        return (outside > REACH * width) | ((inputs > 0) & (inputs < 0.5 * self.unresolved))
+
+    def range_of(self, column: int) -> tuple[float, float]:
+        """In the input's own terms."""
+        spans = self.spans[:, column]
+        low, high = Scale(self.floors[column]).value(np.array([spans.min(), spans.max()]))
+        return self.unresolved[column] or low, high
+
+    def read(self, table: np.ndarray, experiments: Experiments, positions: np.ndarray) -> np.ndarray:
+        """Rows of `table` (G, ...) at the experiments' `positions` (..., n, q)."""
+        spans = self.spans_at(on_scales(experiments.inputs, self.floors))
+        return _interpolate(self.nodes, table, unit(positions[..., self.grid], spans[:, self.grid]))
+
+
+def on_scales(inputs: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """`inputs` (n, q) as positions."""
+    if not floors.any():
+        return inputs
+    return np.column_stack([Scale(floor).position(x) for floor, x in zip(floors, inputs.T, strict=True)])
 
 
 def held(values: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """`values` kept within reach of `spans` (..., 2)."""
+    """`values` kept within reach of `spans` (..., 2). Further out, a Gaussian process would drift to its
+    mean."""
     margin = REACH * (spans[..., 1] - spans[..., 0])
     return np.minimum(np.maximum(values, spans[..., 0] - margin), spans[..., 1] + margin)
 
@@ -53,7 +78,7 @@ def unit(values: np.ndarray, spans: np.ndarray) -> np.ndarray:
     return (values - spans[..., 0]) / np.where(width > 0, width, 1.0)
 
 
-def interpolate(nodes: np.ndarray, table: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _interpolate(nodes: np.ndarray, table: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Rows of `table` (G, ...) at `points` (..., g) among `nodes` (G, g)."""
     if len(nodes) == 1:
         return np.broadcast_to(table[0], (*points.shape[:-1], *table.shape[1:]))

@@ -4,59 +4,116 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.model.observations import Observations, distinct_rows, find_axis
+from calib.experiments.field import Field
+from calib.experiments.load_case import LoadCase
+from calib.experiments.rows import MOST_CURVES, curves_along, distinct_rows
+from calib.experiments.scale import Scale
 from calib.simulators.records import Record, describe
+from surrogates.picking import evenly
 
-_MOST_CURVES = 8  # a run with more conditions than this, the same in every run, is treated as a field
 _MOST_LEVELS = 20
 _FEW = 5
 
 
 @dataclass(frozen=True)
 class Screened:
-    """Runs that can be used and runs that cannot.
+    """A load case's runs over `parameters`: those that can be used and those that cannot.
 
     `grid` lists the inputs that vary within a run: one for curves, all for a field on shared points, and none
-    if each row is a run of its own. The other inputs are conditions.
+    if each row is a run of its own. The other inputs are conditions. `follows` says that the runs are read
+    along the experiments' rows; `scale` is that of the first input in `grid`.
     """
 
+    case: LoadCase
+    parameters: tuple[str, ...]
     grid: tuple[int, ...]
     kept: list[Record]
     failed: list[Record]
+    follows: bool = False
+    scale: Scale = Scale()  # noqa: RUF009 (it is frozen)
+
+    @property
+    def distinct(self) -> int:
+        """How many different parameter sets can be used."""
+        return len({run.values.tobytes() for run in self.kept})
 
 
-def screen(records: list[Record], data: Observations) -> Screened:
+def screen(records: list[Record], case: LoadCase, parameters: tuple[str, ...]) -> Screened:
     failed = [record for record in records if record.error]
-    records = [record for record in records if not record.error]
-    grid = _grid_inputs(records)
-    kept = []
-    for record in records:
-        for run in _split(record, grid, data.input_names):
-            if error := _not_finite(run, data):
-                failed.append(replace(run, error=error))
-            else:
-                kept.append(run)
-    if len(grid) == 1 and kept:
-        kept = _mark_cut_short(kept, grid[0], data)
+    records, names = [record for record in records if not record.error], case.input_names
+    grid, paths = _path_inputs(case), []
+    if case.at_rows:
+        paths = records
+    elif case.axis is not None:
+        some = records if case.is_cyclic else [records[i] for i in evenly(len(records), _FEW) if records]
+        paths = _at_conditions([run for record in some for run in _split(record, grid, names)], case, grid)
+    whole = [run for run in paths if not _not_finite(run, case)]
+    follows = any(case.follows(whole[i].inputs, whole[i].outputs) for i in evenly(len(whole), _FEW) if whole)
+    if not follows:
+        grid = _grid_inputs(records, case)
+    if not (follows and (case.is_cyclic or case.at_rows)):
+        paths = [
+            run for record in (paths if case.is_cyclic else records) for run in _split(record, grid, names)
+        ]
+    runs = [
+        replace(run, error=_not_finite(run, case) or case.mismatch(run.inputs, run.outputs)) for run in paths
+    ]
+    kept, scale = [run for run in runs if not run.error], Scale()
+    failed += [run for run in runs if run.error]
+    if follows:
+        scale = case.scale
+        kept = [replace(run, error=None if case.at_rows else case.shortfall(run.inputs)) for run in kept]
+    elif len(grid) == 1 and kept:
+        scale = _scale(kept, grid[0], case)
+        kept = _mark_cut_short(kept, grid[0], scale, case)
     elif grid:
         usual = np.median([len(run.inputs) for run in kept] or [0])
         kept = [
             replace(run, error="it lacks points that the others have") if len(run.inputs) < usual else run
             for run in kept
         ]
-    return Screened(grid, [run for run in kept if not run.error], failed + [run for run in kept if run.error])
+    failed += [run for run in kept if run.error]
+    return Screened(case, parameters, grid, [run for run in kept if not run.error], failed, follows, scale)
 
 
-def _grid_inputs(records: list[Record]) -> tuple[int, ...]:
+def _path_inputs(case: LoadCase) -> tuple[int, ...]:
+    """The inputs that vary along the experiments, the axis first; all, if a run holds every experiment."""
+    names = case.input_names
+    own = [
+        i
+        for i, name in enumerate(names)
+        if case.at_rows or any(name in e.shape.names for e in case.experiments)
+    ]
+    return tuple(sorted(own, key=lambda i: i != case.axis))
+
+
+def _at_conditions(runs: list[Record], case: LoadCase, grid: tuple[int, ...]) -> list[Record]:
+    """Loops at other conditions may well reverse elsewhere, so they serve only if there are none at these."""
+    measured = np.delete(case.experiments.inputs[0], grid)
+    same = [run for run in runs if np.allclose(np.delete(run.inputs[0], grid), measured, rtol=1e-5, atol=0)]
+    return same if case.is_cyclic and len(same) > 1 else runs
+
+
+def _scale(runs: list[Record], axis: int, case: LoadCase) -> Scale:
+    """The experiments' scale; but linear over a first step from zero, which has no logarithm."""
+    x = max((run.inputs[:, axis] for run in runs), key=len)
+    scale = case.scale if axis == case.axis else Scale.of(x)
+    if scale.is_log and x.min() <= 0 < x.max():
+        return Scale(max(scale.floor, float(x[x > 0].min())))
+    return scale
+
+
+def _grid_inputs(records: list[Record], case: LoadCase) -> tuple[int, ...]:
     whole = sorted((r for r in records if np.isfinite(r.inputs).all()), key=lambda r: len(r.inputs))
     if not whole or not whole[0].inputs.size:
         return ()
     longer = whole[len(whole) // 2 :]
     typical = longer[len(longer) // 2].inputs
-    axis, points = find_axis(typical), distinct_rows(typical)[0]
-    if axis is not None and len(distinct_rows(np.delete(typical, axis, axis=1))[0]) <= _MOST_CURVES:
+    (axis, curves), points = curves_along(typical) or (None, []), distinct_rows(typical)[0]
+    is_field = len(curves) > 1 and all(isinstance(e.shape, Field) for e in case.experiments)
+    if axis is not None and len(curves) <= MOST_CURVES and not is_field:
         return (axis,)
-    many = len(points) > _MOST_CURVES and len(whole) > 1 and typical.shape[1] > 1
+    many = len(points) > MOST_CURVES and len(whole) > 1 and typical.shape[1] > 1
     # The shorter runs may lack points, having been cut short.
     comparable = (r for i, r in enumerate(whole) if i >= len(whole) // 2 or len(r.inputs) >= len(points))
     if many and all(np.array_equal(distinct_rows(r.inputs)[0], points) for r in comparable):
@@ -78,10 +135,10 @@ def _split(record: Record, grid: tuple[int, ...], names: tuple[str, ...]) -> lis
     return runs
 
 
-def _not_finite(run: Record, data: Observations) -> str | None:
+def _not_finite(run: Record, case: LoadCase) -> str | None:
     if not np.isfinite(run.values).all():
         return "a parameter is infinite"
-    for names, block in ((data.input_names, run.inputs), (data.output_names, run.outputs)):
+    for names, block in ((case.input_names, run.inputs), (case.output_names, run.outputs)):
         if (bad := ~np.isfinite(block)).any():
             column = int(bad.sum(axis=0).argmax())
             return (
@@ -102,21 +159,21 @@ def levels_of(runs: list[Record], axis: int) -> tuple[np.ndarray, np.ndarray]:
     return conditions[:1], np.zeros(len(runs), dtype=int)
 
 
-def reach(run: Record, axis: int) -> tuple[float, float, float]:
-    """A curve's lowest and highest input, and its longest step."""
-    x = np.sort(run.inputs[:, axis])
+def reach(x: np.ndarray) -> tuple[float, float, float]:
+    """A curve's lowest and highest position, and its longest step."""
+    x = np.sort(x)
     return x[0], x[-1], np.diff(x).max(initial=0.0)
 
 
-def _mark_cut_short(runs: list[Record], axis: int, data: Observations) -> list[Record]:
+def _mark_cut_short(runs: list[Record], axis: int, scale: Scale, case: LoadCase) -> list[Record]:
     """Mark curves that stop where most others go on.
 
     If most curves end at one value, any that does not is cut short. Otherwise each has an end of its own, and
     is cut short only if it stops, by more than one of its steps, before both the others and the measurements.
     """
-    low, high, step = np.array([reach(run, axis) for run in runs]).T
+    low, high, step = np.array([reach(scale.position(run.inputs[:, axis])) for run in runs]).T
     labels = levels_of(runs, axis)[1]
-    measured = data.inputs[:, axis]
+    measured = scale.position(np.concatenate([e.inputs[e.compared, axis] for e in case.experiments]))
     marked = list(runs)
     for label in np.unique(labels):
         own = np.flatnonzero(labels == label)
@@ -131,6 +188,7 @@ def _mark_cut_short(runs: list[Record], axis: int, data: Observations) -> list[R
                 slack = np.maximum(1.5 * step[own], (0.2 if len(runs) < _FEW else 0.02) * span)
                 short = ends < min(usual, needed) - slack
             for i, end in zip(own[short], ends[short], strict=True):
-                text = f"{data.input_names[axis]} = {sign * end:.4g}, where others reach {sign * usual:.4g}"
+                own_end, others = scale.value(sign * np.array([end, usual]))
+                text = f"{case.input_names[axis]} = {own_end:.4g}, where others reach {others:.4g}"
                 marked[i] = replace(runs[i], error=f"it is cut short at {text}")
     return marked

@@ -40,6 +40,7 @@ class Training:
 def train(
     table: Arrangement,
     parameters: tuple[str, ...],
+    inputs: tuple[str, ...],
     outputs: tuple[str, ...],
     options: TrainingOptions,
     progress: Progress,
@@ -71,7 +72,17 @@ def train(
 
     stacked = np.vstack([basis.offset, basis.vectors]).T.reshape(nodes, len(outputs), -1) * spread[:, None]
     emulator = Emulator(
-        parameters, table.layout, stacked, log, logged, table.features, scores, inflation, model
+        parameters,
+        inputs,
+        outputs,
+        table.layout,
+        stacked,
+        log,
+        logged,
+        table.features,
+        scores,
+        inflation,
+        model,
     )
     left_out = emulator.from_logs(basis.outputs(scores - errors).reshape(values.shape) * spread)
     description = {

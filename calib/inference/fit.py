@@ -65,7 +65,7 @@ class Fit:
         with np.errstate(all="ignore"):
             predicted = posterior.model.predict(posterior.theta(ends))
         # Where the model has no answer on one side, the difference is one-sided.
-        lost = ~np.isfinite(predicted[:, np.isfinite(posterior.data.values)]).all(axis=1)
+        lost = ~np.isfinite(predicted[:, posterior.data.fitted]).all(axis=1)
         ends[lost], predicted[lost] = best, predicted[-1]
         widths = np.diag(ends[:p] - ends[p:-1])
         slopes = (
@@ -104,10 +104,11 @@ class Fit:
 
     def _error_factor(self, points: np.ndarray) -> np.ndarray:
         """A factor (n, o, K) of the simulator's error covariance, averaged over `points`."""
-        measured = np.isfinite(self.posterior.data.values)
+        measured = self.posterior.data.fitted
         factor = np.zeros((*measured.shape, 0))
         for theta in self.posterior.theta(points):
-            own = self.posterior.model.errors(theta[None])[0] * measured[:, :, None] / np.sqrt(len(points))
+            own = np.where(measured[:, :, None], self.posterior.model.errors(theta[None])[0], 0.0)
+            own /= np.sqrt(len(points))
             factor = np.concatenate([factor, own], axis=2)
             if factor.shape[2] > max(
                 _MOST_ERRORS, own.shape[2]

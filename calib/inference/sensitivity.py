@@ -20,7 +20,8 @@ def sensitivity(
     their variance. Nothing is returned if the model has no answer somewhere in that region.
     """
     data, names = posterior.data, list(posterior.priors)
-    rows = [data.ordered_rows(output) for output in range(len(data.output_names))]
+    order = np.lexsort([np.zeros(len(data.inputs)), *data.inputs.T])
+    rows = [order[np.isfinite(values[order])] for values in data.values.T]
     rows = [own[evenly(len(own), _MOST_POINTS)] for own in rows]
     try:
         with np.errstate(all="ignore"):

@@ -9,11 +9,11 @@ GAMMAS = ("gamma1", "gamma2")
 
 @dataclass(frozen=True)
 class Adjustment:
-    """Acts on the input with index `input`. Dividing by `scale` keeps γ₁ free of that input's unit."""
+    """Acts on the input named `input`. Dividing by `scale` keeps γ₁ free of that input's unit."""
 
-    input: int
+    input: str
     scale: float
 
     def apply(self, x: np.ndarray, gammas: np.ndarray) -> np.ndarray:
-        """Adjusted values (m, n) of x (n,) for each row (γ₁, γ₂) of `gammas` (m, 2)."""
+        """Adjusted values (m, n) of x (n,) or (m, n) for each row (γ₁, γ₂) of `gammas` (m, 2)."""
         return self.scale * gammas[:, :1] * (x / self.scale) ** gammas[:, 1:]

@@ -1,7 +1,7 @@
 """Covariances of residuals: C = variance · exp(−distance / length) + diag(white).
 
 Each structure whitens V (m, n, J), so that WᵀW = VᵀC⁻¹V for each of m sets of hyperparameters, and gives
-log det C (m,). `variance` and `length` are (m,); `white` is (m, n).
+each point's term (m, n) of log det C. `variance` and `length` are (m,); `white` is (m, n).
 """
 
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class Chain:
         differences = (V - rho[:, :, None] * np.roll(V, 1, axis=1)).reshape(m * n, -1)
         bands = np.vstack([np.ones(m * n), np.append(lower, 0.0)])
         solved = dtbtrs(bands, differences, uplo="L", diag="U")[0] / np.sqrt(pivots)[:, None]
-        return solved.reshape(V.shape), np.log(pivots).reshape(m, n).sum(axis=1)
+        return solved.reshape(V.shape), np.log(pivots).reshape(m, n)
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ class Cloud:
     unit: float = 1.0
 
     def whiten(self, V: np.ndarray, variance: np.ndarray, length: np.ndarray, white: np.ndarray) -> Whitened:
-        out, logdet = np.empty_like(V), np.empty(len(V))
+        out, logdet = np.empty_like(V), np.empty(V.shape[:2])
         for i in range(len(V)):
             root = np.linalg.cholesky(variance[i] * np.exp(self.distances / -length[i]) + np.diag(white[i]))
             out[i] = solve_triangular(root, V[i], lower=True, check_finite=False)
-            logdet[i] = 2 * np.log(np.diag(root)).sum()
+            logdet[i] = 2 * np.log(np.diag(root))
         return out, logdet

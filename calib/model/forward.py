@@ -1,52 +1,60 @@
-"""From the free parameters to predictions: fixed parameters, the adjustment, then the simulator."""
+"""From the free parameters to predictions: fixed parameters, offsets and the adjustment, then the models."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from calib.experiments.experiment import Experiments
 from calib.model.adjustment import GAMMAS, Adjustment
 
 
 class Response(Protocol):
-    """A simulator bound to n rows of inputs.
+    """A model bound to experiments of n rows in all.
 
-    `values` is (m, p). `moved` (m, n), if given, replaces the adjusted input for each parameter set.
+    `values` is (m, p). `moved` holds, for some inputs, what takes their place (m, n) for each parameter set.
     """
 
-    def predict(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
+    def predict(self, values: np.ndarray, moved: Mapping[str, np.ndarray]) -> np.ndarray:
         """Outputs (m, n, o)."""
 
-    def errors(self, values: np.ndarray, moved: np.ndarray | None) -> np.ndarray:
+    def errors(self, values: np.ndarray, moved: Mapping[str, np.ndarray]) -> np.ndarray:
         """F (m, n, o, K): predictions are off by F @ e, with e (K,) standard normal. K may be zero."""
 
 
 class Beyond(NamedTuple):
-    """How many rows lie outside the runs' range of an input, and that range."""
+    """Which rows (n,) lie outside the runs' range of an input, and that range."""
 
-    rows: int
+    rows: np.ndarray
     low: float
     high: float
 
 
-class Simulator(Protocol):
-    """A surrogate, or a function that is called directly."""
+class Model(Protocol):
+    """What answers quickly: a surrogate, or a function that is called directly."""
 
     @property
     def parameters(self) -> tuple[str, ...]: ...
 
-    def beyond(self, inputs: np.ndarray) -> dict[int, Beyond]:
-        """The columns of `inputs` (n, q) that go beyond what the simulator knows."""
+    @property
+    def output_names(self) -> tuple[str, ...]: ...
 
-    def at(self, inputs: np.ndarray, moving: int | None) -> Response:
-        """Bind to `inputs` (n, q), of which column `moving` will be replaced."""
+    def beyond(self, experiments: Experiments, moved: Mapping[str, np.ndarray]) -> dict[str, Beyond]:
+        """The inputs that go beyond what the model knows, with `moved` (n,) in place of some."""
+
+    def at(self, experiments: Experiments, moving: tuple[str, ...]) -> Response:
+        """Bind to `experiments`, whose inputs in `moving` will be replaced."""
 
 
 @dataclass(frozen=True)
 class Forward:
-    """The whole model. `free` names the columns of θ (m, len(free)); `fixed` holds the other parameters."""
+    """The whole model. `models` has one for each experiment, by name; many may share one.
 
-    simulator: Simulator
+    `free` names the columns of θ (m, len(free)); `fixed` holds the other parameters.
+    """
+
+    models: Mapping[str, Model]
     free: tuple[str, ...]
     fixed: dict[str, float]
     adjustment: Adjustment | None
@@ -64,45 +72,99 @@ class Forward:
             return np.ones(len(theta), dtype=bool)
         return self.columns(theta, GAMMAS).min(axis=1) > 0
 
-    def moved(self, theta: np.ndarray, inputs: np.ndarray) -> np.ndarray | None:
-        """The adjusted input (m, n), or None if there is no adjustment."""
-        if self.adjustment is None:
-            return None
-        return self.adjustment.apply(inputs[:, self.adjustment.input], self.columns(theta, GAMMAS))
+    def at(self, experiments: Experiments) -> "BoundForward":
+        return BoundForward(self, experiments, tuple(self._parts(experiments)))
 
-    def beyond(self, theta: np.ndarray, inputs: np.ndarray) -> dict[int, Beyond]:
-        """Where `inputs` (n, q), as adjusted for one parameter set θ (p,), leave the runs' range."""
-        seen, moved = inputs.copy(), self.moved(theta[None], inputs)
-        if self.adjustment is not None and moved is not None:
-            seen[:, self.adjustment.input] = moved[0]
-        return self.simulator.beyond(seen)
+    def _parts(self, experiments: Experiments) -> Iterator["_Part"]:
+        owners = np.array([id(self.models[e.name]) for e in experiments])
+        for owner in dict.fromkeys(owners.tolist()):
+            own = Experiments.of([e for e, other in zip(experiments, owners, strict=True) if other == owner])
+            model = self.models[own.each[0].name]
+            own = replace(own, output_names=model.output_names)
+            shifted = {name for e in own for name in e.offsets} | {self.adjustment and self.adjustment.input}
+            moving = tuple(name for name in own.input_names if name in shifted)
+            rows = np.flatnonzero(owners[experiments.owner] == owner)
+            outputs = np.array([experiments.output_names.index(name) for name in model.output_names])
+            yield _Part(self, model, own, moving, model.at(own, moving), rows, outputs)
 
-    def at(self, inputs: np.ndarray) -> "BoundForward":
-        moving = None if self.adjustment is None else self.adjustment.input
-        return BoundForward(self, inputs, self.simulator.at(inputs, moving))
+
+@dataclass(frozen=True)
+class _Part:
+    """The experiments of one model, and the `rows` and `outputs` that they take in the whole."""
+
+    forward: Forward
+    model: Model
+    experiments: Experiments
+    moving: tuple[str, ...]
+    response: Response
+    rows: np.ndarray
+    outputs: np.ndarray
+
+    def arguments(self, theta: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        experiments, adjustment, moved = self.experiments, self.forward.adjustment, {}
+        for name in self.moving:
+            x = experiments.inputs[None, :, experiments.input_names.index(name)]
+            if any(name in e.offsets for e in experiments):
+                x = x + self.offsets(theta, name)
+            if adjustment and name == adjustment.input:
+                x = adjustment.apply(np.maximum(x, 0.0), self.forward.columns(theta, GAMMAS))
+            moved[name] = x
+        return self.forward.columns(theta, self.model.parameters), moved
+
+    def offsets(self, theta: np.ndarray, name: str) -> np.ndarray:
+        """What is added (m, n) to the measured column."""
+        each = np.zeros((len(theta), len(self.experiments)))
+        for i, experiment in enumerate(self.experiments):
+            if name in experiment.offsets:
+                each[:, i] = self.forward.columns(theta, (experiment.offsets[name],))[:, 0]
+        return each[:, self.experiments.owner]
+
+    def predict(self, theta: np.ndarray) -> np.ndarray:
+        out = self.response.predict(*self.arguments(theta))
+        for name in {name for e in self.experiments for name in e.offsets} & set(self.model.output_names):
+            out[:, :, self.model.output_names.index(name)] -= self.offsets(theta, name)
+        return out
 
 
 @dataclass(frozen=True)
 class BoundForward:
-    """The model at fixed rows of inputs."""
+    """The model at the rows of some experiments. An output that an experiment's model lacks is NaN."""
 
     forward: Forward
-    inputs: np.ndarray
-    response: Response
-
-    def _arguments(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        values = self.forward.columns(theta, self.forward.simulator.parameters)
-        return values, self.forward.moved(theta, self.inputs)
+    experiments: Experiments
+    parts: tuple[_Part, ...]
 
     def predict(self, theta: np.ndarray) -> np.ndarray:
         """Outputs (m, n, o)."""
-        return np.concatenate([self.response.predict(*self._arguments(part)) for part in self.blocks(theta)])
+        return np.concatenate([self._predict(block) for block in self.blocks(theta)])
+
+    def _predict(self, theta: np.ndarray) -> np.ndarray:
+        if len(self.parts) == 1 and self.parts[0].model.output_names == self.experiments.output_names:
+            return self.parts[0].predict(theta)
+        out = np.full((len(theta), *self.experiments.values.shape), np.nan)
+        for part in self.parts:
+            out[:, part.rows[:, None], part.outputs] = part.predict(theta)
+        return out
 
     def errors(self, theta: np.ndarray) -> np.ndarray:
-        """The simulator's error factor (m, n, o, K)."""
-        return self.response.errors(*self._arguments(theta))
+        """The models' error factor (m, n, o, K). Different models err independently."""
+        each = [part.response.errors(*part.arguments(theta)) for part in self.parts]
+        out, start = np.zeros((len(theta), *self.experiments.values.shape, sum(f.shape[3] for f in each))), 0
+        for part, factor in zip(self.parts, each, strict=True):
+            out[:, part.rows[:, None], part.outputs, start : (start := start + factor.shape[3])] = factor
+        return out
+
+    def beyond(self, theta: np.ndarray) -> dict[str, Beyond]:
+        """Where the inputs, as moved for one parameter set θ (p,), leave the runs' range."""
+        found: dict[str, Beyond] = {}
+        for part in self.parts:
+            moved = {name: x[0] for name, x in part.arguments(theta[None])[1].items()}
+            for name, (rows, low, high) in part.model.beyond(part.experiments, moved).items():
+                nowhere = Beyond(np.zeros(len(self.experiments.inputs), dtype=bool), low, high)
+                found.setdefault(name, nowhere).rows[part.rows] = rows
+        return found
 
     def blocks(self, rows: np.ndarray, width: int = 1) -> list[np.ndarray]:
         """Split parameter sets into blocks of bounded memory, at `width` numbers per row of inputs."""
-        step = max(1, 200_000 // (len(self.inputs) * width))
+        step = max(1, 200_000 // (len(self.experiments.inputs) * width))
         return [rows[start : start + step] for start in range(0, len(rows), step)]

@@ -4,21 +4,22 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from calib.errors import InputError
+from calib.experiments.experiment import Experiments
+from calib.experiments.rows import distinct_rows
 from calib.model.adjustment import Adjustment
 from calib.model.covariance import Chain, Cloud
 from calib.model.noise import Group, Noise, NoiseOptions
-from calib.model.observations import Observations, distinct_rows
 
 _MOST_SCATTERED = 500
 
 
-def build_noise(data: Observations, options: NoiseOptions, adjustment: Adjustment | None, free: int) -> Noise:
+def build_noise(data: Experiments, options: NoiseOptions, adjustment: Adjustment | None, free: int) -> Noise:
     """One group per output (two, if only some of its sds are known), for `free` parameters."""
     outputs = len(data.output_names)
     members: dict[tuple[str, bool], list[np.ndarray]] = {}
     for output, name in enumerate(data.output_names):
-        rows = data.ordered_rows(output)
-        if options.relative and data.values[rows, output].min() <= 0:
+        rows = np.flatnonzero(data.fitted[:, output])
+        if options.relative and data.values[rows, output].min(initial=1.0) <= 0:
             raise InputError(
                 f"[noise] relative = true needs measurements above zero, but '{name}' goes down to "
                 f"{data.values[rows, output].min():g}. Leave those rows out with a window, or remove the key."
@@ -29,30 +30,26 @@ def build_noise(data: Observations, options: NoiseOptions, adjustment: Adjustmen
             label += " (sd given)" if known and not given.all() else ""
             members.setdefault((label, known), []).append(rows[given == known] * outputs + output)
 
-    spans = np.ptp(data.inputs, axis=0)
-    if adjustment is not None:
-        spans[adjustment.input] = adjustment.scale
-    spans[spans == 0] = 1.0
     groups = []
     for (name, known), parts in members.items():
-        index = np.concatenate(parts)
-        values = data.values.ravel()[index]
+        index, structure = np.concatenate(parts), None
+        if options.model == "correlated":
+            index, structure = _structure(name, data, adjustment, index)
+        values, weights = data.values.ravel()[index], data.weights[index // outputs]
         if not known:
-            _require_enough(name, values, data.inputs[index // outputs], index % outputs, free)
+            _require_enough(name, values, np.nan_to_num(data.inputs[index // outputs]), index % outputs, free)
         variances = (data.sd.ravel()[index] / (values if options.relative else 1.0)) ** 2 if known else None
-        structure = _structure(name, data, spans, index) if options.model == "correlated" else None
         measured = np.log(values) if options.relative else values
-        groups.append(Group(name, index, measured, variances, structure, options))
+        groups.append(Group(name, index, measured, variances, structure, options, weights))
     return Noise(tuple(groups), options)
 
 
 def _require_enough(name: str, values: np.ndarray, inputs: np.ndarray, output: np.ndarray, free: int) -> None:
     """If the model can pass through every point, 1/σ² has nothing to stop it, and the intervals collapse."""
+    if len(values) > free:
+        return
     settings = np.column_stack([output, inputs])
-    repeats_differ = len(distinct_rows(np.column_stack([settings, values]))[0]) > len(
-        distinct_rows(settings)[0]
-    )
-    if len(values) <= free and not repeats_differ:
+    if len(distinct_rows(np.column_stack([settings, values]))[0]) == len(distinct_rows(settings)[0]):
         raise InputError(
             f"The output '{name}' has {len(values)} measured value(s) for {free} free parameter(s), too "
             "few to tell its noise from the fit. Give its uncertainty in [experiment], as in sd = 0.5 or "
@@ -61,23 +58,60 @@ def _require_enough(name: str, values: np.ndarray, inputs: np.ndarray, output: n
         )
 
 
-def _structure(name: str, data: Observations, spans: np.ndarray, index: np.ndarray) -> Chain | Cloud:
-    scaled = data.inputs / spans
+def _structure(
+    name: str, data: Experiments, adjustment: Adjustment | None, index: np.ndarray
+) -> tuple[np.ndarray, Chain | Cloud]:
+    """The measurements in the order that the structure needs, and the structure."""
     rows, output = np.divmod(index, len(data.output_names))
-    if not np.ptp(scaled[rows], axis=0).any():
+    inputs = np.nan_to_num(data.inputs)
+    if not np.ptp(inputs[rows], axis=0).any():
         raise InputError(
             f"[noise] model = \"correlated\" needs an input that varies, but all measurements of '{name}' "
             'are at the same inputs. Use model = "independent".'
         )
-    if data.axis is not None:
-        same_curve = (np.diff(data.condition_labels()[rows]) == 0) & (np.diff(output) == 0)
-        return Chain(
-            np.append(np.inf, np.where(same_curve, np.diff(scaled[rows, data.axis]), np.inf)),
-            spans[data.axis],
+    shapes = [data.each[i].shape for i in np.unique(data.owner[rows])]
+    if ordered := [shape for shape in shapes if shape.curves]:
+        curve, position = (own[rows] for own in _along_curves(data))
+        unit = float(
+            np.ptp(position[np.isin(data.owner[rows], [i for i, e in enumerate(data) if e.shape.curves])])
+        )
+        if adjustment and adjustment.input == ordered[0].axis and not ordered[0].scale.is_log:
+            unit = adjustment.scale
+        order = np.lexsort([position, curve, output])
+        same = (np.diff(curve[order]) == 0) & (np.diff(output[order]) == 0)
+        return index[order], Chain(
+            np.append(np.inf, np.where(same, np.diff(position[order]) / unit, np.inf)), unit
         )
     if len(rows) > _MOST_SCATTERED:
         raise InputError(
             f'[noise] model = "correlated" takes at most {_MOST_SCATTERED} measurements that do not lie on '
             f"curves, and '{name}' has {len(rows):,}. Average the repeats, or keep fewer rows with a window."
         )
-    return Cloud(np.where(output[:, None] == output, cdist(scaled[rows], scaled[rows]), np.inf))
+    spans = np.ptp(inputs, axis=0)
+    if adjustment is not None:
+        spans[data.input_names.index(adjustment.input)] = adjustment.scale
+    scaled = inputs[rows] / np.where(spans > 0, spans, 1.0)
+    return index, Cloud(np.where(output[:, None] == output, cdist(scaled, scaled), np.inf))
+
+
+def _along_curves(data: Experiments) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each row's curve, and its position there. A row on no curve has a number of its own.
+
+    Specimens that follow one loading share a curve, since the model misses them all in the same way.
+    """
+    numbers, position = -1 - np.arange(len(data.inputs)), np.zeros(len(data.inputs))
+    known: dict[object, int] = {}
+    for experiment, rows in data.with_rows():
+        shape = experiment.shape
+        for curve in shape.curves:
+            held = zip(experiment.input_names, experiment.inputs[curve.rows].T, strict=True)
+            setting = (
+                experiment.simulator,
+                *experiment.texts.items(),
+                *((n, x[0]) for n, x in held if not np.ptp(x)),
+            )
+            key = curve if shape.turns_back else (shape.axis, shape.scale.is_log, setting)
+            numbers[rows[curve.rows]] = known.setdefault(key, len(known))
+            x = shape.scale.position(shape.column(str(shape.axis))[curve.rows])
+            position[rows[curve.rows]] = curve.position if curve.reversals else x
+    return numbers, position

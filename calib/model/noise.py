@@ -32,6 +32,7 @@ class Group:
 
     `index` (n,) points into the flattened (rows × outputs) predictions. `measured` holds logarithms under
     relative noise. `known` (n,) are the variances, if given. `structure` is None for white noise.
+    A measurement of weight 2 in `weights` (n,) counts as if it had been made twice.
     """
 
     name: str
@@ -40,6 +41,15 @@ class Group:
     known: np.ndarray | None
     structure: Chain | Cloud | None
     options: NoiseOptions
+    weights: np.ndarray
+
+    @cached_property
+    def count(self) -> float:
+        return float(self.weights.sum())
+
+    @cached_property
+    def _roots(self) -> np.ndarray | None:
+        return None if (self.weights == 1).all() else np.sqrt(self.weights)
 
     @cached_property
     def size(self) -> float:
@@ -70,42 +80,45 @@ class Group:
         return found.get("log_variance", ones), found.get("log_length", ones), found.get("log_ratio", ones)
 
     def whiten(self, V: np.ndarray, hyper: np.ndarray) -> Whitened:
-        """Whiten V (m, n, J), and give log det C (m,). An integrated σ² counts as 1."""
-        if self.integrated and self.structure is None:
-            return V, np.zeros(len(V))
-        variance, length, ratio = self._named(hyper)
-        white = np.broadcast_to(
-            (variance * ratio)[:, None] if self.known is None else self.known, V.shape[:2]
-        )
-        if self.structure is None:
-            return V / np.sqrt(white)[:, :, None], np.log(white).sum(axis=1)
-        return self.structure.whiten(V, variance, length, white)
+        """Whiten and weight V (m, n, J), and give log det C (m,). An integrated σ² counts as 1."""
+        logdet = np.zeros(len(V))
+        if not self.integrated or self.structure is not None:
+            variance, length, ratio = self._named(hyper)
+            white = np.broadcast_to(
+                (variance * ratio)[:, None] if self.known is None else self.known, V.shape[:2]
+            )
+            if self.structure is None:
+                V, terms = V / np.sqrt(white)[:, :, None], np.log(white)
+            else:
+                V, terms = self.structure.whiten(V, variance, length, white)
+            logdet = np.einsum("mn,n->m", terms, self.weights)
+        return V if self._roots is None else V * self._roots[:, None], logdet
 
     def squares(self, white: np.ndarray) -> np.ndarray:
         """The sum of squares (m,) of whitened residuals (m, n)."""
-        floor = len(self.index) * (EXACT_FIT * self.size) ** 2 if self.integrated else 0.0
+        floor = self.count * (EXACT_FIT * self.size) ** 2 if self.integrated else 0.0
         return np.einsum("mn,mn->m", white, white) + floor
 
     def log_likelihood(self, white: np.ndarray, logdet: np.ndarray) -> np.ndarray:
         """Of whitened residuals (m, n). An unknown σ² has the prior 1/σ², whether integrated or sampled."""
-        n, dof = len(self.index), self.options.dof
+        n, dof = self.count, self.options.dof
         if self.integrated:
             value = gammaln(n / 2) - n / 2 * np.log(np.pi * self.squares(white))
         elif self.options.model == "student":
             constant = gammaln((dof + 1) / 2) - gammaln(dof / 2) - 0.5 * np.log(np.pi * dof)
-            value = n * constant - (dof + 1) / 2 * np.log1p(white**2 / dof).sum(axis=1)
+            value = n * constant - (dof + 1) / 2 * np.log1p(white**2 / (dof * self.weights)) @ self.weights
         else:
             value = -0.5 * (self.squares(white) + n * np.log(2 * np.pi))
         if self.known is None and not self.integrated:  # undo the hyperprior's normalisation
             value = value + np.log(np.ptp(self.hyperpriors["log_variance"].box))
-        return value - 0.5 * logdet - (self.measured.sum() if self.options.relative else 0.0)
+        return value - 0.5 * logdet - (self.measured @ self.weights if self.options.relative else 0.0)
 
     def levels(self, residuals: np.ndarray, hyper: np.ndarray, uniform: np.ndarray) -> dict[str, np.ndarray]:
         """Posterior draws (m,) of the noise's own quantities; `uniform` drives an integrated σ²."""
         variance, length, ratio = self._named(hyper)
         if self.integrated:
             squares = self.squares(self.whiten(residuals[:, :, None], hyper)[0][:, :, 0])
-            variance = squares / (2 * gammaincinv(len(self.index) / 2, uniform))
+            variance = squares / (2 * gammaincinv(self.count / 2, uniform))
         levels = {"sigma": np.sqrt(variance * ratio)} if self.known is None else {}
         if self.structure is not None:
             levels |= {"discrepancy": np.sqrt(variance), "length": length * self.structure.unit}
@@ -164,7 +177,7 @@ class Noise:
         for group, own in self.split(hyper[None]):
             white = group.whiten(self.beside(group, predicted[None], changes), own)[0][0]
             out.append(
-                white / np.sqrt(group.squares(white[None, :, 0]) / len(white) if group.integrated else 1)
+                white / np.sqrt(group.squares(white[None, :, 0]) / group.count if group.integrated else 1)
             )
         return out
 

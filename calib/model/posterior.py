@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from calib.errors import RunError
+from calib.experiments.experiment import Experiments
 from calib.model.forward import BoundForward, Forward
 from calib.model.noise import Noise
-from calib.model.observations import Observations
 from calib.model.priors import Prior
 
 _REMOTE = 12.0  # in log prior density: about five sds of a normal prior
@@ -26,13 +26,13 @@ class Posterior:
 
     forward: Forward
     priors: dict[str, Prior]
-    data: Observations
+    data: Experiments
     noise: Noise
     errors: np.ndarray | None = None
 
     @cached_property
     def model(self) -> BoundForward:
-        return self.forward.at(self.data.inputs)
+        return self.forward.at(self.data)
 
     @cached_property
     def all_priors(self) -> dict[str, Prior]:
@@ -70,7 +70,7 @@ class Posterior:
             remote = total < self._typical_prior - _REMOTE
             for rows in self.model.blocks(np.flatnonzero(total > -np.inf), width):
                 predicted = self._predict(theta[rows], remote[rows])
-                finite = np.isfinite(predicted[:, self._measured]).all(axis=1)
+                finite = np.isfinite(predicted[:, self.data.fitted]).all(axis=1)
                 total[rows[~finite]] = np.where(remote[rows[~finite]], -np.inf, np.nan)
                 if finite.any():
                     rows, predicted = rows[finite], predicted[finite]
@@ -94,7 +94,3 @@ class Posterior:
         return sum(
             prior.log_density(prior.quantile(np.array([0.5])))[0] for prior in self.all_priors.values()
         )
-
-    @cached_property
-    def _measured(self) -> np.ndarray:
-        return np.isfinite(self.data.values)

@@ -2,13 +2,15 @@
 
 import base64
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from calib.report import text
 from calib.report.plots import render_plots
-from calib.results.answer import Answer
+
+if TYPE_CHECKING:
+    from calib.results.answer import Answer
 
 _CAPTIONS = {
     "prediction": (
@@ -45,7 +47,7 @@ _TEMPLATES = Environment(
 )
 
 
-def _content(answer: Answer, images: dict[str, bytes]) -> dict[str, Any]:
+def _content(answer: "Answer", images: dict[str, bytes]) -> dict[str, Any]:
     summary = answer.summary
     study = summary["reproduce"]["study"]
     return {
@@ -63,9 +65,9 @@ def _content(answer: Answer, images: dict[str, bytes]) -> dict[str, Any]:
     }
 
 
-def render_page(answer: Answer, images: dict[str, bytes]) -> str:
+def render_page(answer: "Answer", images: dict[str, bytes]) -> str:
     return _TEMPLATES.get_template("report.html").render(_content(answer, images))
 
 
-def render_card(answer: Answer) -> str:
+def render_card(answer: "Answer") -> str:
     return _TEMPLATES.get_template("card.html").render(_content(answer, render_plots(answer, 1)))

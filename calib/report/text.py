@@ -4,7 +4,7 @@ import math
 import textwrap
 from typing import Any
 
-from calib.results.checks.verdict import listing
+from calib.errors import listing
 
 HEADINGS = ("Parameter", "Mean", "± sd", "95% interval", "Best fit", "Unit")
 _NOISE = {"sigma": "noise sd", "discrepancy": "discrepancy sd", "length": "correlation length"}

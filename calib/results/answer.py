@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from calib.experiments.experiment import Experiment
 from calib.results.predictor import Predictor
 
 #: The version of the result folder that this release writes, and the newest that it reads.
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,8 @@ class Answer:
     """`summary` is summary.json. `theta` (n, p) and `weights` (n,) are the weighted sample.
 
     `tables` holds `predictions` (at the measurements) and what the plots draw: `curves` (the bands on a finer
-    grid), `iterations`, `first_centers` and `last_centers`, and with a surrogate `runs` and `parity`.
+    grid, or along all of a history), `iterations`, `first_centers` and `last_centers`, and with a surrogate
+    `runs` and `parity`.
     """
 
     summary: dict[str, Any]
@@ -35,6 +37,12 @@ class Answer:
         frame = pd.DataFrame(self.theta, columns=self.names)
         frame["weight_" if "weight" in frame else "weight"] = self.weights
         return frame
+
+    def predictions(self, experiment: Experiment, output: str) -> pd.DataFrame:
+        """The rows of `predictions` for one experiment and output, indexed by the experiment's own rows."""
+        table = self.tables["predictions"]
+        rows = np.flatnonzero(np.isfinite(experiment.values[:, experiment.output_names.index(output)]))
+        return table[(table["experiment"] == experiment.name) & (table["output"] == output)].set_axis(rows)
 
     def labelled(self, name: str) -> str:
         """The name with its unit, if it has one."""

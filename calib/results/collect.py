@@ -1,5 +1,6 @@
 """Turn a sampled posterior into answer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,11 +8,13 @@ import pandas as pd
 
 from calib import pqmc
 from calib.emulation.screening import Screened
+from calib.emulation.surrogate import Surrogate
 from calib.emulation.training import Training
-from calib.errors import RunError
+from calib.errors import InputError, RunError
+from calib.experiments.experiment import Experiment, by_prediction
+from calib.experiments.path import Path
 from calib.inference.fit import Fit
 from calib.inference.statistics import strata
-from calib.model.observations import Observations, distinct_rows
 from calib.results.predictor import Predictor
 from surrogates.picking import evenly
 
@@ -29,7 +32,7 @@ def predict_measured(fit: Fit, seed: int) -> tuple[Predictor, pd.DataFrame]:
     predictor = Predictor(
         posterior.forward, data, noise.options, fit.mean_theta, posterior.theta(z), {}, np.empty(0)
     )
-    simulated = predictor.simulate(data.inputs)
+    simulated = predictor.simulate(data)
     levels = {}
     for group, hyper in noise.split(posterior.hyper(z)):
         for key, values in group.levels(noise.residuals(group, simulated), hyper, strata(count)).items():
@@ -40,26 +43,27 @@ def predict_measured(fit: Fit, seed: int) -> tuple[Predictor, pd.DataFrame]:
     )
     predictor = replace(predictor, levels=levels, misfit=np.sqrt(np.nanmean(residuals**2, axis=0)))
 
-    table = predictor.predict(data.inputs, simulated=simulated)
+    table = predictor.predict(data, simulated=simulated)
     outputs = len(data.output_names)
-    table.insert(0, "experiment", np.tile(np.array(data.experiments)[data.experiment], outputs))
+    table.insert(0, "experiment", np.tile(data.row_names, outputs))
     table.insert(table.columns.get_loc("at_mean"), "measured", data.values.T.ravel())
     table["residual"] = table["measured"] - table["at_mean"]
     return predictor, table[table["measured"].notna()].reset_index(drop=True)
 
 
-def plot_tables(
-    fit: Fit, predictor: Predictor, runs: Screened | None, training: Training | None
-) -> dict[str, pd.DataFrame]:
+def plot_tables(fit: Fit, predictor: Predictor, surrogates: Sequence[Surrogate]) -> dict[str, pd.DataFrame]:
     """What the plots draw, so that a stored result can draw them with no model at hand."""
-    history, data = fit.draws.history, fit.posterior.data
+    history = fit.draws.history
     tables = {"iterations": _iterations(fit)}
     for key, step in (("first_centers", history[0]), ("last_centers", history[-1])):
         tables[key] = pd.DataFrame(fit.posterior.theta(step.centers), columns=fit.names)
     if (curves := _finer_curves(predictor)) is not None:
         tables["curves"] = curves
-    if runs and training:
-        tables |= {"runs": _some_runs(runs, data, training), "parity": _parity(training, data)}
+    if surrogates:
+        tables["runs"] = pd.concat(
+            [_some_runs(s.runs, 1000 * i) for i, s in enumerate(surrogates)], ignore_index=True
+        )
+        tables["parity"] = pd.concat([_parity(s.training) for s in surrogates], ignore_index=True)
     return tables
 
 
@@ -84,46 +88,59 @@ def _iterations(fit: Fit) -> pd.DataFrame:
 
 
 def _finer_curves(predictor: Predictor) -> pd.DataFrame | None:
-    """Bands on a finer grid, where the measured points are too few to draw a smooth curve through."""
+    """Bands where the compared rows are too few to draw the model through."""
     data = predictor.data
-    labels = data.condition_labels()
-    if (
-        data.axis is None
-        or labels.max() >= 8
-        or len(distinct_rows(data.inputs)[0]) >= 40 * (labels.max() + 1)
-    ):
+    finer = [own for specimens in by_prediction(data) if (own := _finer(specimens))]
+    if not finer or sum(len(e.shape.curves) for e in finer if not e.history) > 8:
         return None
-    grids = []
-    for label in np.unique(labels):
-        own = data.inputs[labels == label]
-        x = np.unique(own[:, data.axis])
-        finer = np.interp(np.arange(0, len(x) - 0.99, 1 / -(-80 // len(x))), np.arange(len(x)), x)
-        grids.append(np.tile(own[0], (len(finer), 1)))
-        grids[-1][:, data.axis] = finer
+    wanted = replace(data, each=tuple(finer))
     try:
-        return predictor.predict(np.vstack(grids))
-    except RunError:  # a function may be written for the measured points alone
+        table = predictor.predict(wanted)
+    except (RunError, InputError):  # a model may know the measured points alone
         return None
+    return table.assign(experiment=np.tile(wanted.row_names, len(data.output_names))).dropna(subset="at_mean")
 
 
-def _some_runs(runs: Screened, data: Observations, training: Training) -> pd.DataFrame:
-    """Some of the raw runs, in long form: a label, the position along the measured curves, and the value."""
-    along = data.axis if data.axis is not None else 0 if data.input_names else None
-    parameters = training.emulator.parameters
+def _finer(specimens: list[Experiment]) -> Experiment | None:
+    """A history with all its rows, or few points with more between them."""
+    first, shape = specimens[0], specimens[0].shape
+    if first.history:
+        return None if np.isfinite(first.values).all() else first
+    if not isinstance(shape, Path) or shape.driven or (len(specimens) > 1 and len(shape.curves) > 1):
+        return None
+    axis, grids = first.input_names.index(str(shape.axis)), []
+    for curve in shape.curves:
+        x = np.unique(
+            np.concatenate([first.inputs[curve.rows, axis], *(e.inputs[:, axis] for e in specimens[1:])])
+        )
+        if len(x) >= 40:
+            return None
+        steps = np.arange(0, len(x) - 0.99, 1 / -(-80 // len(x)))
+        grids.append(np.tile(first.inputs[curve.rows[0]], (len(steps), 1)))
+        grids[-1][:, axis] = shape.scale.value(np.interp(steps, np.arange(len(x)), shape.scale.position(x)))
+    return first.at(np.vstack(grids))
+
+
+def _some_runs(runs: Screened, first: int) -> pd.DataFrame:
+    """Some of the raw runs, numbered from `first`, in long form: a label, and values `y` over `x`."""
+    names, parameters = runs.case.input_names, runs.parameters
+    name = runs.case.experiments.each[0].shape.abscissa or next(iter(names), "")
+    along = names.index(name) if name else None
     frames = []
     for number in evenly(len(runs.kept), _SHOWN_RUNS if len(runs.kept[0].inputs) > 1 else _SHOWN_POINTS):
         run = runs.kept[number]
         x = np.zeros(len(run.inputs)) if along is None else run.inputs[:, along]
-        rows = np.argsort(x, kind="stable")[evenly(len(x), _SHOWN_POINTS)]
+        rows = np.arange(len(x)) if runs.follows else np.argsort(x, kind="stable")
+        rows = rows[evenly(len(x), _SHOWN_POINTS * (5 if runs.follows else 1))]
         label = ", ".join(
             f"{name} = {value:.3g}" for name, value in zip(parameters[:2], run.values, strict=False)
         )
-        for name, values in zip(data.output_names, run.outputs[rows].T, strict=True):
+        for output, values in zip(runs.case.output_names, run.outputs[rows].T, strict=True):
             frames.append(
                 (
-                    np.full(len(rows), number),
+                    np.full(len(rows), first + number),
                     np.full(len(rows), label),
-                    np.full(len(rows), name),
+                    np.full(len(rows), output),
                     x[rows],
                     values,
                 )
@@ -136,10 +153,10 @@ def _some_runs(runs: Screened, data: Observations, training: Training) -> pd.Dat
                 strict=True,
             )
         )
-    )
+    ).assign(along=name)
 
 
-def _parity(training: Training, data: Observations) -> pd.DataFrame:
+def _parity(training: Training) -> pd.DataFrame:
     n, nodes, _ = training.simulated.shape
     picks = np.random.default_rng(0).choice(n * nodes, min(n * nodes, 1500), replace=False)
     runs, at = np.divmod(picks, nodes)
@@ -151,6 +168,6 @@ def _parity(training: Training, data: Observations) -> pd.DataFrame:
                 "left_out": training.left_out[runs, at, i],
             }
         )
-        for i, name in enumerate(data.output_names[:12])
+        for i, name in enumerate(training.emulator.output_names[:12])
     ]
     return pd.concat(frames, ignore_index=True)

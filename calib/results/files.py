@@ -5,10 +5,17 @@ from pathlib import Path
 from calib.results.answer import Answer
 from calib.results.folder import replacing
 from calib.results.storage import write_data
-from calib.results.stored_model import FUNCTION_COPY
+from calib.results.stored_model import function_copy
 
 PLOTS = ("prediction", "posterior", "runs", "parity", "settling", "sensitivity", "iterations", "centers")
-_DATA = ("summary.json", "samples.csv", "predictions.csv", "model.json", "model.npz", FUNCTION_COPY)
+_DATA = (
+    "summary.json",
+    "samples.csv",
+    "predictions.csv",
+    "model.json",
+    "model.npz",
+    *map(function_copy, range(20)),
+)
 RESULT_FILES = (*_DATA, "report.html", *(f"{name}.png" for name in PLOTS))
 
 

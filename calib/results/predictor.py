@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import ndtri, stdtrit
 
+from calib.experiments.experiment import Experiments
 from calib.inference.statistics import strata
 from calib.model.forward import Forward
 from calib.model.noise import NoiseOptions
-from calib.model.observations import Observations
 
 
 @dataclass(frozen=True)
@@ -19,25 +19,28 @@ class Predictor:
     under names like "sigma[force]". `misfit` (o,) is each output's rms residual, in the noise's terms."""
 
     forward: Forward
-    data: Observations
+    data: Experiments
     options: NoiseOptions
     mean: np.ndarray
     theta: np.ndarray
     levels: dict[str, np.ndarray]
     misfit: np.ndarray
 
-    def simulate(self, inputs: np.ndarray) -> np.ndarray:
+    def simulate(self, experiments: Experiments) -> np.ndarray:
         """The model (N, n, o) at each draw."""
         distinct, labels = np.unique(self.theta, axis=0, return_inverse=True)
         with np.errstate(all="ignore"):
-            return self.forward.at(inputs).predict(distinct)[labels.reshape(-1)]
+            return self.forward.at(experiments).predict(distinct)[labels.reshape(-1)]
 
     def predict(
-        self, inputs: np.ndarray, level: float = 0.95, simulated: np.ndarray | None = None
+        self, experiments: Experiments, level: float = 0.95, simulated: np.ndarray | None = None
     ) -> pd.DataFrame:
-        """A row for each output at each row of `inputs` (n, q). `simulated` saves a call of `simulate`."""
-        model, count = self.forward.at(inputs), len(self.theta)
-        simulated = self.simulate(inputs) if simulated is None else simulated
+        """A row for each output at each row of `experiments`, with NaN where a model lacks the output.
+
+        `simulated` saves a call of `simulate`.
+        """
+        model, count = self.forward.at(experiments), len(self.theta)
+        simulated = self.simulate(experiments) if simulated is None else simulated
         with np.errstate(all="ignore"):
             at_mean = model.predict(self.mean[None])[0]
         errors = (
@@ -51,17 +54,18 @@ class Predictor:
             draws = simulated[:, :, i]
             if self.options.carried:
                 draws = draws + np.outer(ndtri(strata(count, 3**0.5 - 1)), errors[:, i])
-            noise = scatter[:, None] * self._noise_sd(inputs, i)
+            noise = scatter[:, None] * self._noise_sd(experiments, i)
             credible = np.quantile(draws, tails, axis=0, method="hazen")
             measured = draws * np.exp(noise) if self.options.relative else draws + noise
             predictive = np.quantile(measured, tails, axis=0, method="hazen")
             columns = {"output": name, "at_mean": at_mean[:, i], "mean": simulated[:, :, i].mean(axis=0)}
             columns |= {"credible_low": credible[0], "credible_high": credible[1]}
             columns |= {"predictive_low": predictive[0], "predictive_high": predictive[1]}
-            frames.append(pd.DataFrame(dict(zip(self.data.input_names, inputs.T, strict=True)) | columns))
+            inputs = dict(zip(experiments.input_names, experiments.inputs.T, strict=True))
+            frames.append(pd.DataFrame(inputs | columns))
         return pd.concat(frames, ignore_index=True)
 
-    def _noise_sd(self, inputs: np.ndarray, output: int) -> np.ndarray:
+    def _noise_sd(self, experiments: Experiments, output: int) -> np.ndarray:
         """The sd (N, n or 1) of a new measurement about the model, the discrepancy included."""
         data, name = self.data, self.data.output_names[output]
         known = np.isfinite(data.sd[:, output]) & np.isfinite(data.values[:, output])
@@ -72,19 +76,23 @@ class Predictor:
             variance = variance + self.levels.get(f"{key}[{group}]", np.zeros(1))[:, None] ** 2
         if all_known:  # that of the nearest measurement
             sd = data.sd[known, output] / (data.values[known, output] if self.options.relative else 1.0)
-            span = np.where(np.ptp(data.inputs, axis=0) > 0, np.ptp(data.inputs, axis=0), 1.0)
-            nearest = KDTree(data.inputs[known] / span).query(inputs / span)[1] if inputs.size else [0]
+            measured = np.nan_to_num(
+                data.inputs[:, [data.input_names.index(n) for n in experiments.input_names]]
+            )
+            span = np.where(np.ptp(measured, axis=0) > 0, np.ptp(measured, axis=0), 1.0)
+            wanted = np.nan_to_num(experiments.inputs) / span
+            nearest = KDTree(measured[known] / span).query(wanted)[1] if wanted.size else [0]
             variance = variance + sd[nearest] ** 2
         if self.options.model == "correlated":  # a steady offset can exceed the discrepancy's inferred size
             variance = np.maximum(variance, self.misfit[output] ** 2)
         return np.sqrt(variance)
 
-    def outside(self, inputs: np.ndarray) -> str | None:
-        """A warning if any of `inputs` lie beyond the runs."""
+    def outside(self, experiments: Experiments) -> str | None:
+        """A warning if any of their rows lie beyond the runs."""
         sentences = [
-            f"{rows} of {len(inputs)} points lie outside the runs' range of {self.data.input_names[i]} "
-            f"({low:.4g} to {high:.4g})."
-            for i, (rows, low, high) in self.forward.beyond(self.mean, inputs).items()
+            f"{rows.sum()} of {len(rows)} points lie outside the runs' range of {name} ({low:.4g} to "
+            f"{high:.4g})."
+            for name, (rows, low, high) in self.forward.at(experiments).beyond(self.mean).items()
         ]
         advice = "The surrogate only holds its last value there, so do not rely on those predictions."
         return " ".join([*sentences, advice]) if sentences else None

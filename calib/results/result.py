@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from calib.errors import CalibrationWarning, InputError, suggest
 from calib.report import text
-from calib.results import files, use
+from calib.results import files, request, use
 from calib.results.answer import Answer
 from calib.results.comparison import rank
 from calib.results.storage import read_answer, read_summary
@@ -41,57 +42,50 @@ class Result:
         /,
         *,
         level: float = 0.95,
+        experiment: str | None = None,
         **named: ArrayLike,
     ) -> pd.DataFrame:
         """Predict at new inputs, given by keyword or as a table; with none, at the measured inputs.
 
         There is a row for each output at each point. `at_mean` is the prediction at the posterior mean and
         `mean` the posterior mean of the prediction. The credible band holds the model's curve, and the
-        predictive band a new measurement, each with probability `level`.
+        predictive band a new measurement, each with probability `level`. A model with memory takes the
+        inputs as a history, in order. `experiment` names the test whose simulator and conditions apply.
         """
         predictor = self._answer.predictor
+        data, names = predictor.data, request.input_names(predictor.data)
         if not 0 < level < 1:
             raise InputError(f"level must be between 0 and 1, as in 0.95, but it is {level}.")
         if isinstance(inputs, pd.DataFrame):  # a table may well have other columns too
-            inputs = {name: inputs[name] for name in inputs if name in predictor.data.input_names}
+            inputs = {name: inputs[name] for name in inputs if name in names}
         if not isinstance(inputs, Mapping | None):
-            raise InputError(
-                "Give the inputs by name: "
-                f"predict({', '.join(f'{n}=…' for n in predictor.data.input_names)})."
-            )
+            raise InputError(f"Give the inputs by name: predict({', '.join(f'{n}=…' for n in names)}).")
         given = {**(inputs or {}), **named}
-        points = self._points(given) if given or inputs is not None else predictor.data.inputs
-        if not predictor.data.input_names:
-            points = points[:1]
-        if message := predictor.outside(points):
+        if given or inputs is not None or experiment is not None:
+            data = request.requested(predictor.forward, data, given, experiment)
+        elif not names and len({e.simulator for e in data}) == 1:
+            data = replace(data, each=(data.each[0].at(np.empty((1, 0)), data.output_names),))
+        if message := predictor.outside(data):
             warnings.warn(message, CalibrationWarning, stacklevel=2)
-        return predictor.predict(points, level)
-
-    def _points(self, given: Mapping[str, ArrayLike]) -> np.ndarray:
-        data, adjustment = self._answer.predictor.data, self._answer.predictor.forward.adjustment
-        if strays := [name for name in given if name not in data.input_names]:
-            raise InputError(
-                f"'{strays[0]}' is not an input of the study. {suggest(strays[0], data.input_names)}"
-            )
-        if missing := [name for name in data.input_names if name not in given]:
-            raise InputError(f"Give a value for every input; '{missing[0]}' has none.")
-        try:
-            columns = np.broadcast_arrays(
-                *(np.asarray(given[name], dtype=float).ravel() for name in data.input_names)
-            )
-        except (ValueError, TypeError):
-            raise InputError(
-                "Each input must be one number, or a list of numbers as long as the others."
-            ) from None
-        points = np.column_stack(columns) if columns else data.inputs
-        if not len(points) or not np.isfinite(points).all():
-            raise InputError("The inputs must be finite numbers, and at least one of each.")
-        if adjustment and points[:, adjustment.input].min() < 0:
-            raise InputError(
-                "The adjustment is not defined for negative values of "
-                f"'{data.input_names[adjustment.input]}'."
-            )
-        return points
+        table = predictor.predict(data, level)
+        if (
+            len({(e.simulator, e.input_names, *e.texts.items(), e.name if e.history else "") for e in data})
+            > 1
+        ):
+            table.insert(0, "experiment", np.tile(data.row_names, len(data.output_names)))
+        alike = [
+            [
+                any(
+                    n in other.output_names
+                    and other.input_names == e.input_names
+                    and other.simulator == e.simulator
+                    for other in predictor.data
+                )
+                for e in data
+            ]
+            for n in data.output_names
+        ]
+        return table[np.array(alike)[:, data.owner].ravel()].reset_index(drop=True)
 
     def propagate(self, function: Callable[..., Any]) -> pd.DataFrame:
         """The mean, sd and quantiles of a quantity that `function` computes from the parameters it names.
@@ -108,18 +102,25 @@ class Result:
         """The posterior for ArviZ, as one chain of equally weighted draws. Needs the `arviz` extra."""
         return use.to_arviz(self._answer)
 
-    def plot_prediction(self, ax: "Axes | None" = None, *, output: str | None = None) -> "Axes":
-        """Draw the calibrated model and its bands over the measurements of `output` (default: the first)."""
+    def plot_prediction(
+        self, ax: "Axes | None" = None, *, output: str | None = None, experiment: str | None = None
+    ) -> "Axes":
+        """Draw the calibrated model and its bands over the measurements of `output` (default: the first).
+
+        With `experiment`, only that one is drawn.
+        """
         from calib.report.plots.prediction import draw_prediction
 
-        names = self._answer.predictor.data.output_names
+        data = self._answer.predictor.data
+        only = None if experiment is None else request.named(data, experiment)
+        names = (only or data).output_names
         if output is not None and output not in names:
             raise InputError(f"'{output}' is not an output of the study. {suggest(output, names)}")
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.subplots(layout="constrained")[1]
-        draw_prediction(ax, self._answer, output or names[0])
+        draw_prediction(ax, self._answer, output or names[0], only)
         return ax
 
     def save(self, folder: str | Path) -> None:
@@ -139,7 +140,7 @@ def load(folder: str | Path, *, model: Any = None) -> Result:
     """Open a result folder.
 
     If the study was given a Python callable or regressor, which no folder can hold, give it again as `model`
-    in order to predict.
+    in order to predict. For several simulators, give a dict by their names.
     """
     return Result(read_answer(Path(folder), model))
 

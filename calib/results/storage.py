@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -10,31 +10,39 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import InputError
+from calib.experiments.experiment import Experiment, Experiments
 from calib.model.adjustment import Adjustment
 from calib.model.forward import Forward
 from calib.model.noise import NoiseOptions
-from calib.model.observations import Observations
 from calib.results.answer import FORMAT, Answer
+from calib.results.migration import from_format_1
 from calib.results.predictor import Predictor
-from calib.results.stored_model import FUNCTION_COPY, Packed, Stored, pack
+from calib.results.stored_model import Packed, Stored, function_copy, pack
 from calib.tables import write_table
 
-_DATA_ARRAYS = ("inputs", "values", "sd", "experiment")
-_DATA_NAMES = ("input_names", "output_names", "experiments")
+_DATA_ARRAYS = ("inputs", "values", "sd")
+_DATA_NAMES = ("input_names", "output_names")
+_DATA_FACTS = [field.name for field in fields(Experiment) if field.name not in _DATA_ARRAYS]
 
 
 def write_data(answer: Answer, folder: Path) -> None:
     predictor = answer.predictor
-    forward, packed = predictor.forward, pack(predictor.forward.simulator)
+    forward, data = predictor.forward, predictor.data
+    models = {id(model): pack(model) for model in forward.models.values()}
     facts = {
         "format": FORMAT,
-        "simulator": packed.facts,
+        "models": [packed.facts for packed in models.values()],
         "free": forward.free,
         "fixed": forward.fixed,
         "adjustment": forward.adjustment and asdict(forward.adjustment),
         "noise": asdict(predictor.options),
         "levels": list(predictor.levels),
-        "data": {key: getattr(predictor.data, key) for key in _DATA_NAMES},
+        **{key: getattr(data, key) for key in _DATA_NAMES},
+        "experiments": [
+            {key: getattr(e, key) for key in _DATA_FACTS}
+            | {"model": list(models).index(id(forward.models[e.name]))}
+            for e in data
+        ],
         "tables": {name: list(table.columns) for name, table in answer.tables.items()},
     }
     arrays = {
@@ -45,8 +53,11 @@ def write_data(answer: Answer, folder: Path) -> None:
         "misfit": predictor.misfit,
     }
     arrays |= {f"levels.{i}": values for i, values in enumerate(predictor.levels.values())}
-    arrays |= {f"data.{key}": getattr(predictor.data, key) for key in _DATA_ARRAYS}
-    arrays |= {f"simulator.{key}": values for key, values in packed.arrays.items()}
+    arrays |= {f"experiment{i}.{key}": getattr(e, key) for i, e in enumerate(data) for key in _DATA_ARRAYS}
+    for i, packed in enumerate(models.values()):
+        arrays |= {f"model{i}.{key}": values for key, values in packed.arrays.items()}
+        if packed.source is not None:
+            (folder / function_copy(i)).write_bytes(packed.source)
     for name, table in answer.tables.items():
         for i, (_, column) in enumerate(table.items()):
             arrays[f"{name}.{i}"] = (
@@ -55,8 +66,6 @@ def write_data(answer: Answer, folder: Path) -> None:
     np.savez_compressed(folder / "model.npz", **arrays)  # type: ignore[arg-type]
     for name, content in (("model.json", facts), ("summary.json", answer.summary)):
         (folder / name).write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-    if packed.source is not None:
-        (folder / FUNCTION_COPY).write_bytes(packed.source)
     write_table(answer.samples(), folder / "samples.csv")
     write_table(answer.tables["predictions"], folder / "predictions.csv")
 
@@ -93,21 +102,30 @@ def read_answer(folder: Path, model: Any = None) -> Answer:
         ) from None
 
 
+def _stored(
+    number: int, facts: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path, given: Any
+) -> Stored:
+    prefix, copy = f"model{number}.", folder / function_copy(number)
+    own = {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
+    return Stored(Packed(facts, own, copy.read_bytes() if facts.get("file") else None), copy, given)
+
+
 def _assemble(
     summary: dict[str, Any], facts: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path, model: Any
 ) -> Answer:
-    fields: dict[str, Any] = {key: tuple(facts["data"][key]) for key in _DATA_NAMES}
-    fields |= {key: arrays[f"data.{key}"] for key in _DATA_ARRAYS}
-    data = Observations(**fields)
-    own = {
-        key.removeprefix("simulator."): values
-        for key, values in arrays.items()
-        if key.startswith("simulator.")
-    }
-    source = (folder / FUNCTION_COPY).read_bytes() if facts["simulator"].get("file") else None
-    simulator = Stored(Packed(facts["simulator"], own, source), data, folder, model)
+    if facts["format"] == 1:
+        from_format_1(facts, arrays)
+    each, stored, models = [], {}, {}
+    for i, own in enumerate(facts["experiments"]):
+        number, names = own.pop("model"), {key: tuple(own[key]) for key in _DATA_NAMES}
+        each.append(Experiment(**own | names | {key: arrays[f"experiment{i}.{key}"] for key in _DATA_ARRAYS}))
+        if number not in stored:
+            given = model.get(each[-1].simulator) if isinstance(model, dict) else model
+            stored[number] = _stored(number, facts["models"][number], arrays, folder, given)
+        models[each[-1].name] = stored[number]
+    data = Experiments(tuple(each), *(tuple(facts[key]) for key in _DATA_NAMES))
     adjustment = facts["adjustment"] and Adjustment(**facts["adjustment"])
-    forward = Forward(simulator, tuple(facts["free"]), facts["fixed"], adjustment)
+    forward = Forward(models, tuple(facts["free"]), facts["fixed"], adjustment)
     levels = {name: arrays[f"levels.{i}"] for i, name in enumerate(facts["levels"])}
     predictor = Predictor(
         forward,

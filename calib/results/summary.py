@@ -2,6 +2,7 @@
 
 import math
 import platform
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from calib.emulation.surrogate import Surrogate
 from calib.inference.problem import Problem
 from calib.inference.sensitivity import sensitivity
 from calib.inference.statistics import covariance, summarise
@@ -18,6 +20,7 @@ from calib.results.checks import run_checks
 from calib.results.checks.runs import left_out_error
 from calib.results.checks.verdict import Evidence
 from calib.results.predictor import Predictor
+from calib.simulators.simulator import Simulator
 
 _PACKAGES = ("pqmc-calib", "numpy", "scipy", "scikit-learn", "pandas")
 
@@ -31,15 +34,17 @@ def build_summary(
     history: list[Any],
 ) -> dict[str, Any]:
     """`history` lists the answer after each batch, if the runs were chosen here."""
-    fit, training, study, data = evidence.fit, evidence.training, problem.study, problem.data
+    fit, surrogates, data = evidence.fit, evidence.surrogates, problem.data
+    axes = {e.shape.axis for e in data} - {None}
     draws, used = fit.draws, fit.draws.weights > 0
     spread = covariance(fit.theta[used], draws.weights[used])
     sd = np.sqrt(np.diag(spread)) + 1e-300
     errors = predictions.groupby("output", sort=False)["residual"]
     adjustment = problem.adjustment
+    each = {simulator.name: _simulator(simulator, evidence) for simulator in problem.simulators}
     summary = {
         "format": FORMAT,
-        "title": study.title,
+        "title": problem.title,
         "parameters": {
             name: summarise(values, draws.weights) | {"best": best}
             for name, values, best in zip(fit.names, fit.theta.T, fit.best_theta, strict=True)
@@ -49,34 +54,36 @@ def build_summary(
         "inputs": data.input_names,
         "priors": {name: prior.value(prior.box) for name, prior in problem.priors.items()},
         "units": problem.sources.units,
-        "adjustment": adjustment and {"input": data.input_names[adjustment.input], "scale": adjustment.scale},
+        "adjustment": adjustment and {"input": adjustment.input, "scale": adjustment.scale},
         "noise": asdict(problem.noise)
         | {
-            "along": None if data.axis is None else data.input_names[data.axis],
+            "along": axes.pop() if len(axes) == 1 else None,
             "levels": {key: summarise(x, np.full(len(x), 1 / len(x))) for key, x in predictor.levels.items()},
         },
         "sampler": {
-            "method": study.sampler.method,
+            "method": problem.sampler.method,
             **{
                 key: getattr(draws, key)
                 for key in ("evaluations", "ess", "log_evidence", "pareto_k", "nan_count")
             },
         },
-        "simulator": _simulator(problem, evidence, history),
-        "surrogate": training
-        and training.description
-        | {"left_out_error": dict(zip(data.output_names, left_out_error(training), strict=True))},
+        "simulator": _all_simulators(each, evidence, history),
+        "simulators": each if len(each) > 1 else {},
+        "surrogate": _surrogate(surrogates) if surrogates else None,
         "fit": {name: {"rmse": np.sqrt(np.mean(r.to_numpy() ** 2)), "points": len(r)} for name, r in errors},
         "checks": run_checks(evidence),
-        "sensitivity": sensitivity(fit.posterior, training.emulator.ranges() if training else {}, seed),
-        "notes": [*problem.sources.notes, *(training.notes if training else ())],
+        "sensitivity": sensitivity(fit.posterior, _ranges(surrogates), seed),
+        "notes": [
+            *problem.sources.notes,
+            *dict.fromkeys(note for s in surrogates for note in s.training.notes),
+        ],
         "comparable": {
             "data": data.fingerprint(),
             "unknown_noise_levels": sum(group.known is None for group in fit.posterior.noise.groups),
         },
         "reproduce": {
             "seed": seed,
-            "study": study._text or study.model_dump(exclude_unset=True, warnings=False),
+            "study": problem.wording,
             "files": problem.sources.hashes,
             "versions": _versions(),
         },
@@ -84,21 +91,50 @@ def build_summary(
     return plain(summary)
 
 
-def _simulator(problem: Problem, evidence: Evidence, history: list[Any]) -> dict[str, Any]:
-    runs, keys = evidence.runs, problem.study.simulator
-    if runs is None:
-        return {
-            "kind": keys.kind,
-            "runs": evidence.fit.draws.evaluations,
-            "failed": evidence.fit.draws.nan_count,
-        }
-    summary = {"kind": keys.kind, "runs": len(runs.kept) + len(runs.failed), "failed": len(runs.failed)}
-    summary["left_out"] = [{"run": run.label, "reason": run.error} for run in runs.failed]
-    if history:
-        failed = {run.values.tobytes() for run in runs.failed}
-        summary |= {"runs": history[-1]["runs"], "failed": len(failed), "budget": keys.budget}
-        summary |= {"settled": evidence.settled, "history": history}
-    return summary
+def _simulator(simulator: Simulator, evidence: Evidence) -> dict[str, Any]:
+    if not simulator.cases:
+        draws = evidence.fit.draws
+        return {"kind": simulator.kind, "runs": draws.evaluations, "failed": draws.nan_count}
+    screened = [s.runs for s in evidence.surrogates if s.runs.case in simulator.cases]
+    left_out = {run.label: run.error for runs in screened for run in runs.failed}
+    kept = {run.label for runs in screened for run in runs.kept}
+    summary = {"kind": simulator.kind, "runs": len(kept | set(left_out)), "failed": len(left_out)}
+    if simulator.budget:  # a run that holds several curves is still one
+        made, failed = ({label.split()[1] for label in labels} for labels in (kept | set(left_out), left_out))
+        summary |= {"runs": len(made), "failed": len(failed), "budget": simulator.budget}
+    return summary | {"left_out": [{"run": label, "reason": reason} for label, reason in left_out.items()]}
+
+
+def _all_simulators(
+    each: dict[str, dict[str, Any]], evidence: Evidence, history: list[Any]
+) -> dict[str, Any]:
+    """Their runs added up. Calls of a function count only where there are no runs."""
+    counted = [own for own in each.values() if "left_out" in own] or list(each.values())[:1]
+    summary: dict[str, Any] = {"kind": " and ".join(dict.fromkeys(own["kind"] for own in each.values()))}
+    for key in ("runs", "failed", "left_out", "budget"):
+        if found := [own[key] for own in counted if key in own]:
+            summary[key] = sum(found[1:], found[0])
+    return summary | ({"settled": evidence.settled, "history": history} if history else {})
+
+
+def _surrogate(surrogates: Sequence[Surrogate]) -> dict[str, Any]:
+    each = [surrogate.training.description for surrogate in surrogates]
+    return each[0] | {
+        "transform": {name: how for own in each for name, how in own["transform"].items()},
+        "kernels": list(dict.fromkeys(kernel for own in each for kernel in own["kernels"])),
+        "components": sum(own["components"] or 0 for own in each) or None,
+        "left_out_error": left_out_error(surrogates),
+    }
+
+
+def _ranges(surrogates: Sequence[Surrogate]) -> dict[str, tuple[float, float]]:
+    """The range of each parameter that all surrogates know."""
+    ranges: dict[str, tuple[float, float]] = {}
+    for surrogate in surrogates:
+        for name, (low, high) in surrogate.training.emulator.ranges().items():
+            before = ranges.get(name, (low, high))
+            ranges[name] = max(low, before[0]), min(high, before[1])
+    return ranges
 
 
 def _versions() -> dict[str, str]:

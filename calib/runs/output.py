@@ -14,7 +14,7 @@ def numeric_table(result: Any) -> pd.DataFrame:
     """Return the numeric columns of a DataFrame or a mapping of arrays, as floats, with their units."""
     if isinstance(result, Mapping):
         try:
-            result = pd.DataFrame({name: np.atleast_1d(column) for name, column in result.items()})
+            result = pd.DataFrame(_columns(result))
         except ValueError as error:
             raise RunFailure(f"the columns returned do not make a table: {error}") from None
     if not isinstance(result, pd.DataFrame):
@@ -39,6 +39,13 @@ def numeric_table(result: Any) -> pd.DataFrame:
         raise RunFailure("the output holds no numbers")
     table.attrs["units"] = {name: str(units[name]) for name in columns if units.get(name)}
     return table
+
+
+def _columns(result: Mapping[str, Any]) -> dict[str, Any]:
+    """A single number beside longer columns, such as a peak or a frequency, stands in every row."""
+    columns = {name: np.atleast_1d(column) for name, column in result.items()}
+    rows = max(map(len, columns.values()), default=0)
+    return {name: np.repeat(x, rows) if np.ndim(result[name]) == 0 else x for name, x in columns.items()}
 
 
 def describe(error: BaseException) -> tuple[str, str]:

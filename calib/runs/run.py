@@ -4,9 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
-from typing import Protocol
+from typing import Any, Protocol
 
 import pandas as pd
+
+Values = Mapping[str, Any]
+"""What tells a run from others: numbers, and conditions that are text."""
 
 Judge = Callable[[pd.DataFrame], str | None]
 """Says why a run's table is of no use, or returns None."""
@@ -17,7 +20,7 @@ class Run:
     """A run that has ended. It failed if `error` says why; `table` holds every numeric column it gave."""
 
     id: int
-    values: dict[str, float]
+    values: dict[str, Any]
     table: pd.DataFrame | None
     error: str | None
     log_tail: str
@@ -36,6 +39,11 @@ class Outcome:
     timed_out_after: float | None = None
 
 
+def as_floats(values: Values) -> dict[str, Any]:
+    """Return the values with every number a plain float."""
+    return {name: value if isinstance(value, str) else float(value) for name, value in values.items()}
+
+
 class RunFailure(Exception):
     """The solver failed at these values. The message says how."""
 
@@ -49,7 +57,7 @@ class Solver(Protocol):
 
     fingerprint: str
 
-    def as_written(self, values: Mapping[str, float]) -> dict[str, float]:
+    def as_written(self, values: Values) -> dict[str, Any]:
         """Return the values as the solver will see them."""
 
     def execute(self, values: Mapping[str, float], folder: Path, stop: Event) -> Outcome:

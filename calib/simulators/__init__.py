@@ -1,1 +1,1 @@
-"""Where model outputs come from: run tables, Python functions and solver commands."""
+"""Where model outputs come from: a table of runs, a function or a solver, behind one interface."""

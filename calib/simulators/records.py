@@ -1,7 +1,7 @@
 """Solver runs as arrays, whatever form they came in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,8 +19,27 @@ class Record:
     outputs: np.ndarray
     error: str | None = None
 
+    @property
+    def is_whole(self) -> bool:
+        return not self.error and bool(np.isfinite(self.inputs).all() and np.isfinite(self.outputs).all())
 
-def describe(values: Mapping[str, float], most: int = 20) -> str:
+
+def narrowed(record: Record) -> Record:
+    """Of a run that serves several kinds of test, the rows that hold this one's columns.
+
+    With no inputs, that is the last such row.
+    """
+    if record.error:
+        return record
+    rows = np.flatnonzero(np.isfinite(record.inputs).all(axis=1) & np.isfinite(record.outputs).any(axis=1))
+    if not len(rows):
+        return record
+    if not np.ptp(record.inputs[rows], axis=0).any():
+        rows = rows[-1:]
+    return replace(record, inputs=record.inputs[rows], outputs=record.outputs[rows])
+
+
+def describe(values: Mapping[str, float | str], most: int = 20) -> str:
     """As in "eta = 0.7, E = 2.1e+11"."""
-    parts = [f"{name} = {value:.6g}" for name, value in values.items()]
+    parts = [f"{name} = {value:{'' if isinstance(value, str) else '.6g'}}" for name, value in values.items()]
     return ", ".join(parts[:most]) + (", …" if len(parts) > most else "")

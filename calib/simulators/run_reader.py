@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from calib.simulators.records import Record
-from calib.study.sources import Simulator
 from calib.tables import Columns, drop_missing
+from calib.tables.keys import TableKeys
 from calib.tables.sources import Sources, in_window, windowed
 
 
@@ -16,7 +16,7 @@ from calib.tables.sources import Sources, in_window, windowed
 class RunReader:
     """Turns the simulator's tables into records with these parameters, inputs and outputs."""
 
-    keys: Simulator
+    keys: TableKeys
     sources: Sources
     parameters: tuple[str, ...]
     inputs: tuple[str, ...]

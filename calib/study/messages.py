@@ -35,7 +35,14 @@ def _follow(location: tuple[str | int, ...], model: type[BaseModel]) -> tuple[st
     for step in location:
         if isinstance(step, int):
             place += f"[{step + 1}]" if step else ""
-        elif "[" not in step and step not in ("str", "int", "float", "constrained-float", "callable"):
+        elif "[" not in step and step not in (
+            "str",
+            "int",
+            "float",
+            "constrained-float",
+            "callable",
+            "Range",
+        ):
             place += f".{step}"
             if step in model.model_fields:
                 model = next(_models_in(model.model_fields[step].annotation), model)

@@ -9,9 +9,11 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model
 
 from calib.errors import InputError, suggest
 from calib.model.adjustment import GAMMAS
+from calib.study.experiment_keys import ExperimentKeys, Range
 from calib.study.messages import explain
 from calib.study.settings import Adjustment, Keys, Noise, Parameter, Sampler, Surrogate
-from calib.study.sources import Experiment, Simulator, listed
+from calib.study.simulator_keys import SimulatorKeys
+from calib.tables.keys import listed
 
 _PREDICTION_COLUMNS = ("experiment", "output", "measured", "at_mean", "mean", "residual")
 
@@ -22,8 +24,9 @@ class Study(Keys):
     Wherever a study file names a table, a DataFrame can stand; wherever it names a function, a callable.
     """
 
-    experiment: Annotated[list[Experiment], BeforeValidator(listed), Field(min_length=1)]
-    simulator: Simulator
+    experiment: Annotated[list[ExperimentKeys], BeforeValidator(listed), Field(min_length=1)]
+    simulator: SimulatorKeys | None = None
+    simulators: dict[str, SimulatorKeys] = {}
     parameters: dict[str, Parameter] = {}
     adjustment: Adjustment | None = None
     surrogate: Surrogate = Surrogate()
@@ -66,30 +69,62 @@ class Study(Keys):
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
         inputs, outputs = input_names(self), output_names(self)
-        names = [*self.parameters, *inputs, *outputs, *(GAMMAS if self.adjustment else ())]
+        names = [
+            *self.parameters,
+            *inputs,
+            *_text_names(self),
+            *outputs,
+            *(GAMMAS if self.adjustment else ()),
+        ]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"the name '{repeated[0]}' is used for two things. Rename one of them")
-        if taken := [name for name in inputs if name in _PREDICTION_COLUMNS]:
+        if taken := [name for name in (*inputs, *_text_names(self)) if name in _PREDICTION_COLUMNS]:
             raise ValueError(
                 f"an input cannot be called '{taken[0]}', which is a column of the predictions. Choose "
                 f'another name, and give the file\'s with columns = {{ other = "{taken[0]}" }}'
             )
-        for number, experiment in enumerate(self.experiment, 1):
-            if missing := [n for n in inputs if n not in (*experiment.inputs, *experiment.conditions)]:
-                raise ValueError(
-                    f"experiment {number} does not say what '{missing[0]}' was. Add it to its inputs, or "
-                    f"give its value as conditions = {{ {missing[0]} = … }}"
-                )
+        self._require_simulators()
+        self._require_conditions()
         if self.adjustment and self.adjustment.input not in inputs:
             wrong = self.adjustment.input
             raise ValueError(f"adjustment.input: '{wrong}' is not an input. {suggest(wrong, inputs)}")
-        if all(parameter.value is not None for parameter in all_parameters(self).values()):
+        if not any(e.role == "fit" and e.weight > 0 for e in self.experiment):
+            raise ValueError('no experiment is left to fit. Give one role = "fit" and a weight above zero')
+        inferred = any(isinstance(offset, Range) for e in self.experiment for offset in e.offset.values())
+        if not inferred and all(parameter.value is not None for parameter in all_parameters(self).values()):
             raise ValueError(
                 "there is nothing to calibrate. Add name = { low = …, high = … } to [parameters]"
             )
         if self.surrogate.uncertainty and self.noise.model == "student":
             raise ValueError('surrogate.uncertainty cannot be combined with noise.model = "student"')
         return self
+
+    def _require_simulators(self) -> None:
+        used = [e.simulator or "" for e in self.experiment]
+        for number, name in enumerate(used, 1):
+            if name and name not in self.simulators:
+                raise ValueError(
+                    f"experiment {number}: there is no [simulators.{name}]. {suggest(name, self.simulators)}"
+                )
+            if not name and self.simulator is None:
+                choose = f', or give experiment {number} one of [simulators] with simulator = "…"'
+                raise ValueError(f"simulator: this is required. Add it{choose if self.simulators else ''}")
+        if idle := [name for name in all_simulators(self) if name not in used]:
+            table = f"[simulators.{idle[0]}]" if idle[0] else "[simulator]"
+            raise ValueError(f"no experiment uses {table}. Remove it, or name it in one as its simulator")
+
+    def _require_conditions(self) -> None:
+        """Tests on one simulator may have other inputs only if they measure other things."""
+        for number, own in enumerate(self.experiment, 1):
+            for other in self.experiment:
+                needed = [*other.conditions] if set(own.inputs) <= set(other.inputs) else []
+                needed += [*other.inputs, *other.conditions] if set(own.outputs) & set(other.outputs) else []
+                missing = [name for name in needed if name not in (*own.inputs, *own.conditions)]
+                if missing and own.simulator == other.simulator:
+                    raise ValueError(
+                        f"experiment {number} does not say what '{missing[0]}' was. Add it to its inputs, or "
+                        f"give its value as conditions = {{ {missing[0]} = … }}"
+                    )
 
 
 def folder_of(study: Study) -> Path:
@@ -98,7 +133,23 @@ def folder_of(study: Study) -> Path:
 
 
 def input_names(study: Study) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for e in study.experiment for name in (*e.inputs, *e.conditions)))
+    """The inputs and conditions that are numbers."""
+    names = (
+        n
+        for e in study.experiment
+        for n in (*e.inputs, *e.conditions)
+        if not isinstance(e.conditions.get(n), str)
+    )
+    return tuple(dict.fromkeys(names))
+
+
+def _text_names(study: Study) -> set[str]:
+    return {name for e in study.experiment for name, value in e.conditions.items() if isinstance(value, str)}
+
+
+def all_simulators(study: Study) -> dict[str, SimulatorKeys]:
+    """By name, which is empty for `[simulator]`."""
+    return ({"": study.simulator} if study.simulator else {}) | study.simulators
 
 
 def output_names(study: Study) -> tuple[str, ...]:

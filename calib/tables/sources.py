@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import InputError, suggest
-from calib.study.sources import TableKeys
-from calib.tables import Columns, convert, load_columns
+from calib.tables.columns import Columns, load_columns
+from calib.tables.keys import TableKeys
+from calib.tables.units import convert
 
 
 @dataclass
@@ -73,6 +74,11 @@ class Sources:
         if unit != kept and not np.array_equal(converted, values, equal_nan=True):
             self.note(f"'{name}' was converted from {unit} to {kept}.")
         return converted
+
+    def line(self, factor: float, unit: str | None, name: str, label: str) -> tuple[float, float]:
+        """(a, b) such that x × `factor` in `unit` is a + b·x in the unit in which `name` is kept."""
+        zero, one = self.convert(np.array([0.0, factor]), unit, name, label).tolist()
+        return zero, one - zero
 
     def in_kept_units(self, table: Columns, names: Collection[str]) -> pd.DataFrame:
         frame = table.frame

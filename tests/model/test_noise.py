@@ -6,9 +6,9 @@ from scipy import stats
 from scipy.integrate import quad
 from scipy.spatial.distance import cdist
 
+from calib.experiments.experiment import Experiment, Experiments
 from calib.model.grouping import build_noise
 from calib.model.noise import NoiseOptions
-from calib.model.observations import Observations
 
 RNG = np.random.default_rng(0)
 CURVE = np.append(RNG.random(9), [0.5, 0.5, 0.5])[:, None]  # unsorted, with repeats
@@ -20,7 +20,7 @@ FACTOR = RNG.normal(0, 0.2, (12, 3))
 def likelihood(hyper=(), inputs=CURVE, sd=np.nan, errors=None, **options):
     """With the normalised prior of a sampled ln σ², which makes it comparable to the integrated one."""
     names = ("x", "t")[: inputs.shape[1]]
-    data = Observations(names, ("y",), inputs, Y[:, None], np.full((12, 1), sd), np.zeros(12, int), ("test",))
+    data = Experiments.of([Experiment("test", names, ("y",), inputs, Y[:, None], np.full((12, 1), sd))])
     noise = build_noise(data, NoiseOptions(carried=errors is not None, **options), None, 1)
     hyper = np.tile(np.log(hyper), (2, 1))  # two rows, so that stacking is tested too
     values = noise.log_likelihood(

@@ -1,41 +1,33 @@
-"""Carry out a campaign with a solver that can be started from here."""
+"""Carry out a campaign with the solvers that can be started from here."""
+
+from contextlib import ExitStack
 
 from calib.errors import InputError, RunError
-from calib.inference.design.campaign import Campaign
-from calib.progress import Progress
-from calib.runs import CommandSolver, Run, Runner, RunStore
-from calib.simulators.records import Record
-from calib.simulators.solver import Link
+from calib.inference.design.campaign import Campaign, Runs
+from calib.inference.problem import screen_all
+from calib.runs import Run, Runner, RunStore
+from calib.runs.run import Values
+from calib.simulators.budgeted import BudgetedSimulator
 
 
-def stored_records(link: Link, store: RunStore) -> list[Record]:
+def stored_runs(simulator: BudgetedSimulator, store: RunStore) -> list[Run]:
     """The store's ended runs that apply to the study, judged."""
-    runs = Runner(link.solver, store, link.problem.study.simulator, judge=link.judge).runs()
-    return [link.record(run) for run in runs if link.applies(run.values, run.table)]
+    runs = Runner(simulator.solver, store, simulator.keys, judge=simulator.judge).runs()
+    return [run for run in runs if simulator.applies(run.values, run.table)]
 
 
-def still_wanted(link: Link, store: RunStore, ended: int) -> list[tuple[int, dict[str, float]]]:
+def still_wanted(simulator: BudgetedSimulator, store: RunStore, ended: int) -> list[tuple[int, Values]]:
     """The planned runs that apply and fit the budget. The others are dropped from the plan."""
-    pending = store.pending(link.solver.fingerprint)
-    room = max(0, (link.problem.study.simulator.budget or 0) - ended)
-    wanted = [(number, values) for number, values in pending if link.applies(values)][:room]
+    pending = store.pending(simulator.solver.fingerprint)
+    wanted = [(number, values) for number, values in pending if simulator.applies(values)]
+    wanted = wanted[: max(0, simulator.budget - ended)]
     store.discard({number for number, _ in pending} - {number for number, _ in wanted})
-    return wanted
+    return list(wanted)
 
 
-def run_campaign(link: Link, store: RunStore, seed: int, progress: Progress) -> Campaign:
-    """Run batches until the answer settles or the budget is spent. Runs by hand are only read."""
-    campaign, keys = Campaign(link, seed, progress), link.problem.study.simulator
-    if keys.kind == "by hand":
-        records = stored_records(link, store)
-        campaign.catch_up(records)
-        if campaign.latest is None:
-            raise InputError(
-                f"{store.folder} holds {len(records)} run(s) of this study, too few to calibrate with. Use "
-                "`calib batch` to get the runs to make, and to hand in their results."
-            )
-        return campaign
-
+def run_campaign(campaign: Campaign, store: RunStore) -> None:
+    """Run batches until the answer settles or the budgets are spent. Runs by hand are only read."""
+    simulators, progress = campaign.problem.budgeted, campaign.progress
     count = 0
 
     def report(run: Run) -> None:
@@ -45,22 +37,43 @@ def run_campaign(link: Link, store: RunStore, seed: int, progress: Progress) -> 
         if run.error:
             progress.say(f"Run {run.id} failed: {run.error}")
 
-    with Runner(link.solver, store, keys, judge=link.judge, on_finish=report) as runner:
-        records = stored_records(link, store)
-        if records:
-            progress.say(f"Reusing {len(records)} stored runs.")
-        while still_wanted(link, store, len(records)) or store.plan(
-            link.solver.fingerprint, campaign.next_batch(records)
-        ):
-            if isinstance(link.solver, CommandSolver):
-                link.solver.check_program()
-            count = len(records)
-            progress.begin("Running the solver", campaign.budget)
-            progress.advance(count)
-            runner.finish_pending()
-            records = stored_records(link, store)
-    campaign.catch_up(records)
-    if campaign.latest is None or campaign.latest.runs < len(records):
-        reasons = "".join(f"\n  {record.label}: {record.error}" for record in records if record.error)
-        raise RunError(f"Too few of the {len(records)} runs in {store.folder} can be used.{reasons[:1000]}")
-    return campaign
+    with ExitStack() as stack:
+        runners = {
+            s: stack.enter_context(Runner(s.solver, store, s.keys, judge=s.judge, on_finish=report))
+            for s in simulators
+            if s.can_start
+        }
+        runs = {simulator: stored_runs(simulator, store) for simulator in simulators}
+        if runners and (count := sum(map(len, runs.values()))):
+            progress.say(f"Reusing {count} stored runs.")
+        while runners:
+            busy = [s for s in runners if still_wanted(s, store, len(runs[s]))]
+            if not busy:
+                batch = campaign.next_batch(runs)
+                busy = [s for s in runners if store.plan(s.solver.fingerprint, batch[s])]
+            if not busy:
+                break
+            for simulator in busy:
+                simulator.check_program()
+                progress.begin("Running the solver", sum(s.budget for s in simulators))
+                progress.advance(count := sum(map(len, runs.values())))
+                runners[simulator].finish_pending()
+                runs[simulator] = stored_runs(simulator, store)
+    campaign.catch_up(runs)
+    if campaign.latest is None or campaign.latest.runs < sum(map(len, runs.values())):
+        raise _too_few(runs, store)
+
+
+def _too_few(runs: Runs, store: RunStore) -> Exception:
+    cases = [(s, each) for s, own in runs.items() for each in screen_all(s, s.read(own))]
+    simulator, screened = min(cases, key=lambda pair: pair[1].distinct - len(pair[1].parameters))
+    count = len(runs[simulator])
+    if not simulator.can_start:
+        return InputError(
+            f"{store.folder} holds {count} run(s) of this study, too few to calibrate with. Use "
+            "`calib batch` to get the runs to make, and to hand in their results."
+        )
+    reasons = "".join(f"\n  {run.label}: {run.error}" for run in screened.failed)
+    return RunError(
+        f"Too few of the {count} runs of [{simulator.place}] in {store.folder} can be used.{reasons[:1000]}"
+    )

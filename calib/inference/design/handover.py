@@ -1,5 +1,6 @@
 """Batches for a solver that cannot be started from here: write what to run, and take the results back."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -7,42 +8,49 @@ import pandas as pd
 
 from calib.errors import InputError
 from calib.inference.design.campaign import Campaign
-from calib.inference.design.driver import still_wanted, stored_records
-from calib.inference.problem import prepare
+from calib.inference.design.driver import still_wanted, stored_runs
+from calib.inference.problem import Problem
 from calib.progress import Progress
-from calib.runs import CommandSolver, RunFailure, RunStore
-from calib.simulators.solver import Link, connect
-from calib.study.sources import Simulator
-from calib.study.study import Study
+from calib.runs import RunFailure, RunStore
+from calib.runs.run import Values
+from calib.simulators.deck import DeckSimulator
 from calib.tables import load_columns, write_table
 
 NEXT_RUNS = "next_runs.csv"
 
 
 def exchange(
-    study: Study, out: Path, results: Path | None, failed: list[int], seed: int | None, progress: Progress
+    problem: Problem, out: Path, results: Path | None, failed: list[int], seed: int, progress: Progress
 ) -> list[str]:
     """Take in whatever has come back, write out the runs that are wanted next, and say what was done."""
-    if study.simulator.kind not in ("command", "by hand"):
+    decks = [simulator for simulator in problem.simulators if isinstance(simulator, DeckSimulator)]
+    if others := [s for s in problem.budgeted if s not in decks] or ([] if decks else problem.simulators):
         raise InputError(
-            "simulator: `calib batch` is for a solver that you run yourself. Replace "
-            f"{study.simulator.kind} with a budget, as in budget = 40, or use `calib run`."
+            f"{others[0].place}: `calib batch` is for a solver that you run yourself. Replace "
+            f"{others[0].kind} with a budget, as in budget = 40, or use `calib run`."
         )
-    link = connect(prepare(study, progress))
-    assert isinstance(link.solver, CommandSolver)
     with RunStore(out) as store:
-        lines = _take_in(link, link.solver, store, results, failed)
-        campaign = Campaign(link, study.sampler.seed if seed is None else seed, progress)
-        return lines + _write_next(campaign, link.solver, store)
+        pending = {deck: dict(store.pending(deck.solver.fingerprint)) for deck in decks}
+        awaited = {number: values for own in pending.values() for number, values in own.items()}
+        if strays := sorted(set(failed) - set(awaited)):
+            raise InputError(f"--failed: run {strays[0]} is not awaited. Those that are: {_listed(awaited)}.")
+        lines = [
+            line for deck in decks for line in _take_in(deck, store, pending[deck], awaited, results, failed)
+        ]
+        return lines + _write_next(
+            Campaign(problem, problem.fit_given(progress), seed, progress), decks, store
+        )
 
 
 def _take_in(
-    link: Link, solver: CommandSolver, store: RunStore, results: Path | None, failed: list[int]
+    deck: DeckSimulator,
+    store: RunStore,
+    pending: Mapping[int, Values],
+    awaited: Mapping[int, Values],
+    results: Path | None,
+    failed: list[int],
 ) -> list[str]:
-    pending = dict(store.pending(solver.fingerprint))
-    if strays := sorted(set(failed) - set(pending)):
-        raise InputError(f"--failed: run {strays[0]} is not awaited. Those that are: {_listed(pending)}.")
-    tables = _from_table(link, store, results, pending) if results else {}
+    tables = _from_table(deck, store, results, pending, awaited) if results else {}
     lines = []
     for number in pending:
         folder = _folder(store, number)
@@ -52,76 +60,84 @@ def _take_in(
             store.finish(number, table=tables[number])
         elif folder.is_dir() and not results:
             try:
-                store.finish(number, table=solver.read_output(folder), folder=folder)
+                store.finish(number, table=deck.solver.read_output(folder), folder=folder)
             except RunFailure as failure:
                 lines.append(f"Run {number} is still awaited: {failure}.")
-    records = stored_records(link, store)
-    taken = len(pending) - len(store.pending(solver.fingerprint))
-    lines = [
-        *lines[:3],
-        *(f"{r.label} is left out: {r.error}." for r in records[len(records) - taken :] if r.error),
-    ]
+    runs = stored_runs(deck, store)
+    taken = [run for run in runs if run.id in pending]
+    lines = [*lines[:3], *(f"run {run.id} is left out: {run.error}." for run in taken if run.error)]
     if pending:
-        lines.insert(0, f"Took in {taken} run(s); {len(records)} have ended in all.")
+        lines.insert(0, f"Took in {len(taken)} run(s); {len(runs)} have ended in all.")
     return lines
 
 
-def _write_next(campaign: Campaign, solver: CommandSolver, store: RunStore) -> list[str]:
-    link = campaign.link
-    records = stored_records(link, store)
-    if not (wanted := still_wanted(link, store, len(records))):
-        store.plan(solver.fingerprint, campaign.next_batch(records))
-        wanted = store.pending(solver.fingerprint)
+def _write_next(campaign: Campaign, decks: list[DeckSimulator], store: RunStore) -> list[str]:
+    runs = {simulator: stored_runs(simulator, store) for simulator in campaign.problem.budgeted}
+    if not [deck for deck in decks if still_wanted(deck, store, len(runs[deck]))]:
+        for simulator, batch in campaign.next_batch(runs).items():
+            store.plan(simulator.solver.fingerprint, batch)
+    wanted = {
+        number: (deck, values) for deck in decks for number, values in store.pending(deck.solver.fingerprint)
+    }
     path = store.folder / NEXT_RUNS
     if not wanted:
         path.unlink(missing_ok=True)
         settled = campaign.latest is not None and campaign.latest.settled
         why = "The answer has settled" if settled else "The budget is spent, and the answer has not settled"
         return [f"{why}. `calib run` with the same --out writes the result."]
-    write_table(pd.DataFrame([{"run": number, **values} for number, values in wanted]), path)
+    rows = [
+        {"run": n, **({"simulator": d.name} if len(decks) > 1 else {}), **v} for n, (d, v) in wanted.items()
+    ]
+    write_table(pd.DataFrame(rows), path)
     lines = [f"{len(wanted)} run(s) to make are listed in {path}."]
-    if _has_folders(link.problem.study.simulator):
-        for number, values in wanted:
+    for number, (deck, values) in wanted.items():
+        if deck.keys.templates or deck.keys.output or deck.keys.reader:
             if not (folder := _folder(store, number)).exists():
                 folder.mkdir(parents=True)
-                solver.write_inputs(values, folder)
-        lines.append(
-            f"Each has a folder under {store.folder / 'batch'}. Leave its output there, and give this "
-            "command again."
-        )
-    else:
-        data = link.problem.data
-        columns = ", ".join(
-            name for name in ("run", *data.input_names, *data.output_names) if name not in link.held
-        )
-        lines.append(f"Give this command again with --results FILE, a table with the columns {columns}.")
-    return lines
+                deck.solver.write_inputs(values, folder)
+            lines.append(
+                f"Each has a folder under {store.folder / 'batch'}. Leave its output there, and give this "
+                "command again."
+            )
+        else:
+            columns = ", ".join(["run", *_output_names(deck)])
+            lines.append(f"Give this command again with --results FILE, a table with the columns {columns}.")
+    return list(dict.fromkeys(lines))
 
 
-def _has_folders(keys: Simulator) -> bool:
-    return bool(keys.templates or keys.output or keys.reader)
+def _output_names(deck: DeckSimulator) -> list[str]:
+    data = deck.experiments
+    return [name for name in (*data.input_names, *data.output_names) if name not in deck.held]
 
 
 def _folder(store: RunStore, number: int) -> Path:
     return store.folder / "batch" / f"{number:04d}"
 
 
-def _listed(numbers: dict[int, dict[str, float]]) -> str:
+def _listed(numbers: Mapping[int, Values]) -> str:
     return ", ".join(map(str, numbers)) or "none"
 
 
 def _from_table(
-    link: Link, store: RunStore, path: Path, pending: dict[int, dict[str, float]]
+    deck: DeckSimulator,
+    store: RunStore,
+    path: Path,
+    pending: Mapping[int, Values],
+    awaited: Mapping[int, Values],
 ) -> dict[int, pd.DataFrame]:
     """Each awaited run's rows, under the names that the solver's own output would have."""
-    keys, data = link.problem.study.simulator, link.problem.data
-    names = [name for name in (*data.input_names, *data.output_names, *keys.window) if name not in link.held]
+    keys = deck.table
+    names = [*_output_names(deck), *(name for name in keys.window if name not in deck.held)]
     own = {str(keys.columns.get(name, name)): keys.columns.get(name, name) for name in names}
     if positions := [column for column in own.values() if isinstance(column, int)]:
         raise InputError(
-            f"simulator.columns: with --results, give names, not positions such as {positions[0]}."
+            f"{deck.place}.columns: with --results, give names, not positions such as {positions[0]}."
         )
-    given = [name for name in (*link.problem.parameters, *link.held) if name not in own]
+    given = [
+        n
+        for n in (*deck.parameters, *deck.held)
+        if n not in own and not isinstance(deck.settings[0].get(n), str)
+    ]
     table = load_columns(
         path,
         {"run": "run", **own, **{name: name for name in given}},
@@ -129,13 +145,15 @@ def _from_table(
         optional=given,
     )
     frame = table.frame
-    ended = {run.id: run.values for run in store.runs(link.solver.fingerprint)}
+    ended = {run.id: run.values for run in store.runs(deck.solver.fingerprint)}
     tables = {}
     for number, rows in frame.groupby("run", dropna=False):
         place = f"{table.label}, line {rows.index[0]}"
-        if (values := (pending | ended).get(number)) is None:
+        if number in awaited and number not in pending:  # another simulator's
+            continue
+        if (values := {**pending, **ended}.get(number)) is None:
             raise InputError(
-                f"{place}: run {number:g} was never asked for. Those awaited are: {_listed(pending)}."
+                f"{place}: run {number:g} was never asked for. Those awaited are: {_listed(awaited)}."
             )
         for name in set(given) & set(rows):
             if not np.allclose(rows[name].dropna(), values[name], rtol=1e-4, atol=0):

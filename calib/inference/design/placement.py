@@ -45,19 +45,21 @@ def spread_out(count: int, box: np.ndarray, done: np.ndarray, failed: np.ndarray
     return low + width * np.array(chosen)
 
 
-def sharpen(count: int, fit: Fit, done: np.ndarray, failed: np.ndarray, seed: int, budget: int) -> np.ndarray:
+def sharpen(
+    count: int, fit: Fit, columns: list[int], done: np.ndarray, failed: np.ndarray, seed: int, budget: int
+) -> np.ndarray:
     """Support points of the widened posterior, away from failures and from the runs made already.
 
-    `done` (n, k) holds the first k of the free parameters, which are the solver's.
+    `done` (n, k) holds the free parameters in `columns`, which are the solver's.
     """
     k = done.shape[1]
     box = fit.posterior.box[: len(fit.names)]
     with engine():
-        wide = pqmc.sample(_widened(fit, done, box), box, budget=budget, seed=seed)
-    points = wide.points[:, :k]
-    weights = wide.weights * np.where(near_failure(points, done, failed, box[:k]), 1e-3, 1.0)
+        wide = pqmc.sample(_widened(fit, columns, done, box), box, budget=budget, seed=seed)
+    points = wide.points[:, columns]
+    weights = wide.weights * np.where(near_failure(points, done, failed, box[columns]), 1e-3, 1.0)
     weights /= weights.sum()
-    width = np.ptp(box[:k], axis=1)
+    width = np.ptp(box[columns], axis=1)
     root = np.linalg.cholesky(covariance(points / width, weights) + 1e-14 * np.eye(k))
 
     def whiten(x: np.ndarray) -> np.ndarray:
@@ -67,22 +69,23 @@ def sharpen(count: int, fit: Fit, done: np.ndarray, failed: np.ndarray, seed: in
     picks = _continue_support_points(whiten(pool), whiten(done), count)
     if len(picks) == count:
         return pool[picks]
-    return np.vstack([pool[picks], spread_out(count - len(picks), box[:k], done, failed, seed)])
+    return np.vstack([pool[picks], spread_out(count - len(picks), box[columns], done, failed, seed)])
 
 
-def _widened(fit: Fit, done: np.ndarray, box: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def _widened(
+    fit: Fit, columns: list[int], done: np.ndarray, box: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
     """The posterior tempered at fixed noise, which widens each of its modes where it stands."""
-    k = done.shape[1]
-    margin = _STEP_OUT * np.ptp(box[:k], axis=1)
+    margin = _STEP_OUT * np.ptp(box[columns], axis=1)
     low, high = (
-        np.minimum(box[:k, 0], done.min(axis=0) - margin),
-        np.maximum(box[:k, 1], done.max(axis=0) + margin),
+        np.minimum(box[columns, 0], done.min(axis=0) - margin),
+        np.maximum(box[columns, 1], done.max(axis=0) + margin),
     )
     hyper = fit.draws.mean[len(box) :]
 
     def log_density(z: np.ndarray) -> np.ndarray:
         out = np.full(len(z), -np.inf)
-        inside = ((z[:, :k] >= low) & (z[:, :k] <= high)).all(axis=1)
+        inside = ((z[:, columns] >= low) & (z[:, columns] <= high)).all(axis=1)
         out[inside] = fit.posterior.log_density(np.hstack([z[inside], np.tile(hyper, (inside.sum(), 1))]))
         return out / _WIDENING**2
 

@@ -1,5 +1,7 @@
 """The parameters: their densities, and how much each one matters."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,12 +9,14 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from calib.inference.statistics import covariance, quantiles
 from calib.report.plots.style import ACCENT, MODEL, few_ticks, literal, margins, panels
-from calib.results.answer import Answer
+
+if TYPE_CHECKING:
+    from calib.results.answer import Answer
 
 _MOST_PAIRED = 6
 
 
-def posterior(answer: Answer) -> Figure:
+def posterior(answer: "Answer") -> Figure:
     """Marginal and pair densities; with many parameters, all marginals and the most correlated pairs."""
     names, p = answer.names, len(answer.names)
     if p == 1 or p > _MOST_PAIRED:
@@ -49,14 +53,14 @@ def posterior(answer: Answer) -> Figure:
     return figure
 
 
-def _limits(answer: Answer, i: int) -> tuple[float, float]:
+def _limits(answer: "Answer", i: int) -> tuple[float, float]:
     x = answer.theta[:, i]
     low, high = quantiles(x, answer.weights, [0.002, 0.998])
     pad = 0.15 * (high - low) or 1e-9 * abs(high) or 1e-9
     return (max(low - pad, x.min()), min(high + pad, x.max())) if high > low else (low - pad, high + pad)
 
 
-def _marginal(ax: Axes, answer: Answer, i: int) -> None:
+def _marginal(ax: Axes, answer: "Answer", i: int) -> None:
     figures, limits = answer.summary["parameters"][answer.names[i]], _limits(answer, i)
     counts, edges = np.histogram(answer.theta[:, i], 160, limits, weights=answer.weights)
     density = gaussian_filter1d(counts, 22 * answer.summary["sampler"]["ess"] ** -0.2)
@@ -75,7 +79,7 @@ def _marginal(ax: Axes, answer: Answer, i: int) -> None:
     ax.spines["left"].set_visible(False)
 
 
-def _pair(ax: Axes, answer: Answer, i: int, j: int) -> None:
+def _pair(ax: Axes, answer: "Answer", i: int, j: int) -> None:
     """Smoothed along the principal axes, so that a thin ridge stays thin."""
     points, weights = answer.theta[:, [i, j]], answer.weights
     centre, scale = weights @ points, np.array([np.ptp(_limits(answer, k)) for k in (i, j)])
@@ -102,7 +106,7 @@ def _pair(ax: Axes, answer: Answer, i: int, j: int) -> None:
     ax.set(xlim=_limits(answer, i), ylim=_limits(answer, j))
 
 
-def sensitivity(answer: Answer) -> Figure | None:
+def sensitivity(answer: "Answer") -> Figure | None:
     """With several outputs, the mean of their indices."""
     indices, names = answer.summary["sensitivity"], answer.names
     if not indices or len(names) < 2:

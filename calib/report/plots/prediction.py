@@ -1,165 +1,138 @@
-"""The calibrated model over the measurements, and what is left between them."""
+"""The calibrated model over the measurements: which panels there are, and where."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+from typing import TYPE_CHECKING
 
-import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
-from calib.model.observations import distinct_rows
-from calib.report.plots.style import COLOURS, MEASURED, MODEL, few_ticks, literal, margins, name_ticks
-from calib.results.answer import Answer
-from calib.simulators.records import describe
+from calib.experiments.experiment import Experiment
+from calib.report.plots.curves import draw_curves
+from calib.report.plots.maps import aspect_of, draw_map, draw_maps
+from calib.report.plots.points import draw_points
+from calib.report.plots.style import COLOURS, few_ticks, legend_above, literal
 
-_MOST_PANELS = 8
-_BANDS = (("predictive", "95% band of a new measurement", 0.14), ("credible", "95% band of the model", 0.4))
+if TYPE_CHECKING:
+    from calib.results.answer import Answer
+
+_MOST_OUTPUTS, _MOST_PANELS, _MOST_FIELDS = 8, 48, 4
+_WIDTH = 9.6  # inches, of a row with several panels
 
 
-def prediction(answer: Answer) -> Figure:
-    data = answer.predictor.data
-    outputs = data.output_names[:_MOST_PANELS] if data.input_names else data.output_names[:1]
-    columns = 1 if len(outputs) == 1 else 2
-    rows = -(-len(outputs) // columns)
-    figure = Figure(figsize=(7.2 if columns == 1 else 10, (5 if columns == 1 else 4.2) * rows))
-    outer = figure.add_gridspec(
-        rows, columns, **margins(figure, 0.22, 0.2, 0.55 if data.axis is not None else 0.8, top=0.45)
-    )
-    for i, output in enumerate(outputs):
-        inner = outer[i].subgridspec(2, 1, height_ratios=[3, 1], hspace=0.1)
-        top = figure.add_subplot(inner[0])
-        bottom = figure.add_subplot(inner[1], sharex=top)
-        top.tick_params(labelbottom=False)
-        few_ticks(top, 7)
-        draw_prediction(top, answer, output, bottom, legend=i == 0)
-        bottom.set_xlabel(top.get_xlabel())
-        top.set_xlabel("")
+@dataclass(frozen=True)
+class _Panel:
+    """One of `across` in its row, `height` inches high."""
+
+    draw: Callable[[SubFigure], None]
+    across: int
+    height: float
+
+
+def prediction(answer: "Answer") -> Figure:
+    data, panels = answer.predictor.data, []
+    for output in data.output_names[:_MOST_OUTPUTS] if data.input_names else data.output_names[:1]:
+        panels += _panels(answer, output)
+    rows: list[list[_Panel]] = []
+    for (across, _), alike in groupby(panels, lambda panel: (panel.across, panel.height)):
+        own = list(alike)
+        rows += [own[start : start + across] for start in range(0, len(own), across)]
+    alone = len(panels) == 1 and panels[0].across == 2
+    heights = [5.0] if alone else [row[0].height for row in rows]
+    figure = Figure(figsize=(7.2 if alone else _WIDTH, sum(heights)))
+    for row, strip in zip(
+        rows, figure.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0], strict=True
+    ):
+        for panel, place in zip(
+            row, strip.subfigures(1, 1 if alone else row[0].across, squeeze=False)[0], strict=False
+        ):
+            panel.draw(place)
     return figure
 
 
-def draw_prediction(
-    ax: Axes, answer: Answer, output: str, residuals: Axes | None = None, legend: bool = True
-) -> None:
-    """With no inputs, all outputs are drawn side by side."""
-    data, table = answer.predictor.data, answer.tables["predictions"]
-    if data.input_names:
-        table = table[table["output"] == output]
-    if data.axis is not None and data.condition_labels().max() < len(COLOURS):
-        _curves(ax, residuals, answer, table, data.axis)
-    else:
-        _settings(ax, residuals, answer, table)
-    if legend:
-        entries = len(ax.get_legend_handles_labels()[1])
-        above = {
-            "loc": "lower left",
-            "bbox_to_anchor": (0, 1),
-            "ncols": 2 if ax.bbox.width / ax.figure.dpi < 6 else 4,
-            "borderpad": 0,
-        }
-        ax.legend(
-            fontsize=8,
-            frameon=False,
-            columnspacing=1.2,
-            handlelength=1.4,
-            **above if entries <= 4 else {"loc": "best"},
-        )
-    if residuals is not None:
-        residuals.axhline(0, color="0.5", linewidth=0.8)
-        residuals.set_ylabel("residual")
-        residuals.locator_params(axis="y", nbins=4)
-
-
-def _curves(ax: Axes, residuals: Axes | None, answer: Answer, table: pd.DataFrame, axis: int) -> None:
-    names = answer.predictor.data.input_names
-    x, output = names[axis], table["output"].iloc[0]
-    conditions = [name for name in names if name != x]
-    fine = answer.tables.get("curves", table)
-    levels = distinct_rows(table[conditions].to_numpy())[0]
-    for i, (level, colour) in enumerate(zip(levels, COLOURS, strict=False)):
-        own = table[(table[conditions] == level).all(axis=1)]
-        curve = fine[(fine[conditions] == level).all(axis=1) & (fine["output"] == output)].sort_values(x)
-        curve = curve.iloc[:: -(-len(curve) // 3000)]
-        for band, label, alpha in _BANDS:
-            low, high = curve[f"{band}_low"], curve[f"{band}_high"]
-            ax.fill_between(
-                curve[x], low, high, color=colour, alpha=alpha, linewidth=0, label=None if i else label
-            )
-        alone = len(levels) == 1
-        label = "calibrated model" if alone else literal(describe(dict(zip(conditions, level, strict=True))))
-        ax.plot(curve[x], curve["at_mean"], color=colour, linewidth=1.3, label=label, zorder=3)
-        dots: dict[str, Any] = {
-            "color": MEASURED if alone else colour,
-            "markersize": 3.2 if len(own) < 300 else 1.2,
-            "markeredgewidth": 0,
-        }
-        ax.plot(
-            own[x],
-            own["measured"],
-            "o",
-            label=None if i else "measured",
-            zorder=4 if len(own) < 300 else 2,
-            **dots,
-        )
-        if residuals is not None:
-            residuals.plot(own[x], own["residual"], "o", **dots)
-    ax.set_xlabel(literal(answer.labelled(x), 70))
-    ax.set_ylabel(literal(answer.labelled(output)))
-
-
-def _settings(ax: Axes, residuals: Axes | None, answer: Answer, table: pd.DataFrame) -> None:
-    """One column of points for each setting of the inputs, or for each output if there are no inputs."""
+def _measuring(answer: "Answer", output: str) -> dict[tuple[str, str | None], list[Experiment]]:
+    """The experiments that measure `output`, by how they are drawn and over what."""
     data = answer.predictor.data
-    label = answer.labelled(table["output"].iloc[0])
-    if not data.input_names:
-        at = table["output"].map({name: i for i, name in enumerate(data.output_names)}).to_numpy(float)
-        ax.set_xlim(-0.5, len(data.output_names) - 0.5)
-        if len(data.output_names) <= 40:
-            name_ticks(residuals or ax, data.output_names)
-        if len(data.output_names) > 1:
-            table, label = _on_one_scale(table)
-    elif len(data.input_names) == 1:
-        at = table[data.input_names[0]].to_numpy()
-        ax.set_xlabel(literal(answer.labelled(data.input_names[0]), 70))
-    else:
-        settings, at = distinct_rows(table[list(data.input_names)].to_numpy())
-        if len(settings) <= 16 and settings.shape[1] <= 3:
-            labels = ["\n".join(f"{value:.3g}" for value in row) for row in settings]
-            (residuals or ax).set_xticks(range(len(settings)), labels, fontsize=7)
-            ax.set_xlabel(literal(", ".join(data.input_names), 70))
-        else:
-            ax.set_xlabel(literal(f"setting, in order of {', '.join(data.input_names)}", 70))
-    at_once, first = np.unique(at, return_index=True)
-    once, thick = table.iloc[first], np.clip(150 / len(first), 1, 10)
-    for band, words, alpha in _BANDS:
-        ax.vlines(
-            at_once,
-            once[f"{band}_low"],
-            once[f"{band}_high"],
-            color=MODEL,
-            alpha=alpha + 0.1,
-            linewidth=thick,
-            label=words,
+    groups: dict[tuple[str, str | None], list[Experiment]] = {}
+    for e in data:
+        if output in e.output_names or not data.input_names:
+            over = str(e.input_names) if e.shape.picture == "points" else e.shape.abscissa
+            groups.setdefault((e.shape.picture, over), []).append(e)
+    return groups
+
+
+def _panels(answer: "Answer", output: str) -> list[_Panel]:
+    panels = []
+    for (picture, _), group in _measuring(answer, output).items():
+        crowded = sum(len(e.shape.curves) for e in group) > len(COLOURS) or any(
+            e.shape.turns_back for e in group
         )
-    ax.plot(
-        at_once,
-        once["at_mean"],
-        "_",
-        color=MODEL,
-        markersize=1.6 * thick,
-        markeredgewidth=1.5,
-        label="calibrated model",
-    )
-    ax.plot(at, table["measured"], "o", color=MEASURED, markersize=3, markeredgewidth=0, label="measured")
-    ax.set_ylabel(literal(label))
-    ax.margins(y=0.2)
-    if residuals is not None:
-        residuals.plot(at, table["residual"], "o", color=MEASURED, markersize=3, markeredgewidth=0)
+        if picture == "maps":
+            for e in group[:_MOST_FIELDS]:
+                height = 1.5 + min(2.6 * aspect_of(e), 4.0)
+                panels.append(
+                    _Panel(partial(draw_maps, answer=answer, experiment=e, output=output), 1, height)
+                )
+        elif picture == "curves" and crowded and len(group) > 1:
+            across = 2 if len(group) <= 4 else 3 if len(group) <= 9 else 4 if len(group) <= 20 else 6
+            small = partial(_small, answer=answer, output=output)
+            panels += [
+                _Panel(partial(small, experiment=e), across, 0.5 + 6.4 / across) for e in group[:_MOST_PANELS]
+            ]
+        else:
+            panels.append(_Panel(partial(_with_residuals, answer=answer, output=output, group=group), 2, 4.4))
+    return panels
 
 
-def _on_one_scale(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """Outputs of any size or unit, each in units of its own predictive band."""
-    sd = (table["predictive_high"] - table["predictive_low"]) / 3.92
-    scaled = table.copy()
-    for column in table.columns.drop(["experiment", "output", "residual"]):
-        scaled[column] = (table[column] - table["at_mean"]) / sd
-    return scaled, "difference from the model, in sds"
+def _sides(place: SubFigure, left: float, bottom: float, top: float) -> dict[str, float]:
+    """Margins in inches."""
+    width, height = place.bbox.width / place.dpi, place.bbox.height / place.dpi
+    return {
+        "left": left / width,
+        "right": 1 - 0.15 / width,
+        "bottom": bottom / height,
+        "top": 1 - top / height,
+    }
+
+
+def _with_residuals(place: SubFigure, answer: "Answer", output: str, group: list[Experiment]) -> None:
+    looped, is_curve = group[0].shape.turns_back, group[0].shape.picture == "curves"
+    sides = _sides(place, 0.85, 0.55 if is_curve else 0.8, 0.45 if len(group) < 2 else 0.75)
+    grid = place.add_gridspec(2, 1, height_ratios=[3, 1], hspace=0.35 if looped else 0.1, **sides)
+    top = few_ticks(place.add_subplot(grid[0]), 7)
+    bottom = place.add_subplot(grid[1], sharex=None if looped else top)
+    (draw_curves if is_curve else draw_points)(top, bottom, answer, output, group)
+    legend_above(top)
+    bottom.axhline(0, color="0.5", linewidth=0.8)
+    bottom.set_ylabel("residual")
+    bottom.locator_params(axis="y", nbins=4)
+    if not looped:
+        top.tick_params(labelbottom=False)
+        bottom.set_xlabel(top.get_xlabel())
+        top.set_xlabel("")
+
+
+def _small(place: SubFigure, answer: "Answer", output: str, experiment: Experiment) -> None:
+    wide = place.bbox.width / place.dpi > 3
+    grid = place.add_gridspec(1, 1, **_sides(place, 0.75 if wide else 0.55, 0.5, 0.3))
+    ax = few_ticks(place.add_subplot(grid[0]), 5 if wide else 3)
+    draw_curves(ax, None, answer, output, [experiment])
+    held_out = "" if experiment.is_fitted else " (held out)"
+    ax.set_title(literal(experiment.name + held_out, 40 if wide else 22), loc="left")
+    if not wide:
+        ax.tick_params(labelsize=7)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize(7)
+
+
+def draw_prediction(ax: Axes, answer: "Answer", output: str, only: Experiment | None = None) -> None:
+    """On one pair of axes: `only` that experiment, or all that are drawn like the first."""
+    group = [only] if only else next(iter(_measuring(answer, output).values()))
+    picture = group[0].shape.picture
+    if picture == "maps":
+        draw_map(ax, answer, group[0], output)
+    else:
+        (draw_curves if picture == "curves" else draw_points)(ax, None, answer, output, group)
+        legend_above(ax)

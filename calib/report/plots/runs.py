@@ -1,10 +1,14 @@
 """The solver's runs: as they are, as the surrogate predicts them, and how the answer grew from them."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from calib.report.plots.style import COLOURS, MEASURED, MODEL, literal, panels
-from calib.results.answer import Answer
+from calib.report.plots.style import COLOURS, MEASURED, MODEL, literal, over_scale, panels
+
+if TYPE_CHECKING:
+    from calib.results.answer import Answer
 
 _MOST_PANELS = 12
 
@@ -13,17 +17,24 @@ def _size(count: int) -> tuple[float, float]:
     return (5.5, 3.8) if count == 1 else (3.4, 2.7)
 
 
-def runs(answer: Answer) -> Figure | None:
+def runs(answer: "Answer") -> Figure | None:
     if (table := answer.tables.get("runs")) is None:
         return None
     data = answer.predictor.data
-    outputs = data.output_names[:_MOST_PANELS]
-    figure, axes = panels(len(outputs), *_size(len(outputs)))
-    for i, (ax, output) in enumerate(zip(axes, outputs, strict=True)):
-        own, measured = table[table["output"] == output], data.values[:, i]
-        if not data.input_names:
+    groups = list(table.groupby(["output", "along"], sort=False))[:_MOST_PANELS]
+    figure, axes = panels(len(groups), *_size(len(groups)))
+    for i, (ax, ((output, along), own)) in enumerate(zip(axes, groups, strict=True)):
+        measured = data.values[:, data.output_names.index(output)]
+        if not along:
             ax.hist(own["y"], bins=20, color=MODEL, alpha=0.5, label="runs")
-            ax.vlines(measured, 0, 1, transform=ax.get_xaxis_transform(), color=MEASURED, label="measured")
+            ax.vlines(
+                measured[np.isfinite(measured)],
+                0,
+                1,
+                transform=ax.get_xaxis_transform(),
+                color=MEASURED,
+                label="measured",
+            )
             ax.set(xlabel=literal(answer.labelled(output), 30), ylabel="runs")
         else:
             each = [run for _, run in own.groupby("run")]
@@ -43,9 +54,11 @@ def runs(answer: Answer) -> Figure | None:
                     ax.plot(run["x"], run["y"], color=MODEL, alpha=0.4, linewidth=0.8)[0] for run in each
                 ]
                 lines[0].set_label(f"{len(lines)} of the runs")
-            along = data.axis or 0
+            x = data.inputs[:, data.input_names.index(along)]
+            if shape := next((e.shape for e in data if e.shape.axis == along), None):
+                over_scale(ax, shape.scale, min(np.nanmin(x), own["x"].min()))
             ax.plot(
-                data.inputs[:, along],
+                x,
                 measured,
                 "o",
                 color=MEASURED,
@@ -54,7 +67,7 @@ def runs(answer: Answer) -> Figure | None:
                 label="measured",
             )
             ax.set(
-                xlabel=literal(answer.labelled(data.input_names[along])),
+                xlabel=literal(answer.labelled(along)),
                 ylabel=literal(answer.labelled(output), 30),
             )
         if i == 0:
@@ -62,7 +75,7 @@ def runs(answer: Answer) -> Figure | None:
     return figure
 
 
-def parity(answer: Answer) -> Figure | None:
+def parity(answer: "Answer") -> Figure | None:
     if (table := answer.tables.get("parity")) is None:
         return None
     groups = table.groupby("output", sort=False)
@@ -79,7 +92,7 @@ def parity(answer: Answer) -> Figure | None:
     return figure
 
 
-def settling(answer: Answer) -> Figure | None:
+def settling(answer: "Answer") -> Figure | None:
     if not (history := answer.summary["simulator"].get("history")):
         return None
     names = answer.names[:_MOST_PANELS]

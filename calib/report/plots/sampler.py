@@ -1,15 +1,19 @@
 """How the sampler got there."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from calib.report.plots.style import ACCENT, MODEL, literal, panels
-from calib.results.answer import Answer
+
+if TYPE_CHECKING:
+    from calib.results.answer import Answer
 
 
-def iterations(answer: Answer) -> Figure:
+def iterations(answer: "Answer") -> Figure:
     table, outputs = answer.tables["iterations"], answer.predictor.data.output_names
     figure, axes = panels(2, 3.6, 2.8)
     error = (
@@ -30,7 +34,7 @@ def iterations(answer: Answer) -> Figure:
     return figure
 
 
-def centers(answer: Answer) -> Figure:
+def centers(answer: "Answer") -> Figure:
     names, priors = answer.names, answer.summary["priors"]
     pairs = [(names[0], other) for other in names[1:3] or [""]]
     figure, axes = panels(len(pairs), 3.6 if len(pairs) > 1 else 5.5, 2.8)

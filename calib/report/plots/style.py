@@ -14,9 +14,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from calib.experiments.scale import Scale
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#b8a900")
 MODEL, ACCENT, MEASURED = COLOURS[0], COLOURS[1], "#222222"
+BANDS = (("predictive", "95% band of a new measurement", 0.14), ("credible", "95% band of the model", 0.4))
 _OTHER_SCRIPTS = ("Noto Sans CJK JP", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans")
 _STYLE = {
     "font.size": 9,
@@ -77,6 +80,37 @@ def few_ticks(ax: Axes, count: int = 6) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=2))
     return ax
+
+
+def colour_of(number: int) -> str:
+    """The colour that the experiment with this number has in every plot."""
+    return COLOURS[number % len(COLOURS)]
+
+
+def over_scale(ax: Axes, scale: Scale, lowest: float) -> None:
+    """Give the x axis a path's scale."""
+    if scale.is_log and lowest > 0:
+        ax.set_xscale("log")
+    elif scale.is_log:
+        ax.set_xscale("symlog", linthresh=scale.floor, linscale=0.5)
+
+
+def legend_above(ax: Axes) -> None:
+    """Where it covers no data."""
+    columns = (
+        4 if ax.bbox.width / ax.figure.dpi > 5.5 else 3 if len(ax.get_legend_handles_labels()[1]) > 4 else 2
+    )
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        fontsize=8 if columns != 3 else 7,
+        frameon=False,
+        borderpad=0,
+        columnspacing=1.2,
+        handlelength=1.4,
+        labelspacing=0.3,
+    )
 
 
 def name_ticks(ax: Axes, names: Sequence[str]) -> None:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from calib.errors import listing
 from calib.inference.fit import Fit
-from calib.results.checks.verdict import Evidence, Verdict, graded, listing, worst
+from calib.results.checks.verdict import Evidence, Verdict, graded, worst
 
 
 def prior_edge(evidence: Evidence) -> Verdict:

@@ -1,12 +1,11 @@
 """Whether the residuals look like the noise that the study assumes."""
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import chdtrc, fdtrc, ndtr
 
+from calib.experiments.experiment import Experiments
 from calib.inference.fit import Fit
 from calib.model.noise import Group
-from calib.model.observations import distinct_rows
 from calib.results.checks.verdict import Evidence, Verdict, graded, worst
 
 _FALSE_ALARMS = 0.01  # for each kind of test, over all outputs together
@@ -20,13 +19,8 @@ def residual_correlation(evidence: Evidence) -> Verdict:
     level = _FALSE_ALARMS / len(noise.groups)
     found, correlations = [], []
     for group, residuals in zip(noise.groups, _residuals(fit), strict=True):
-        rows, output = np.divmod(group.index, len(data.output_names))
-        settings, labels = distinct_rows(
-            np.column_stack([output, data.condition_labels()[rows], data.inputs[rows]])
-        )
-        # Repeats of a setting count as one point. Sorted, the settings run along each curve in turn.
-        means = np.bincount(labels, residuals) / np.sqrt(np.bincount(labels))
-        first, second = _neighbours(settings, data.axis is not None)
+        labels, (first, second) = _places(data, group.index)
+        means = np.bincount(labels, residuals) / np.sqrt(np.bincount(labels))  # repeats count as one point
         if len(first) >= 7 and np.any(means):
             rho = (
                 means[first]
@@ -58,18 +52,18 @@ def _residuals(fit: Fit) -> list[np.ndarray]:
     return np.split(rest, np.cumsum([len(r) for r in residuals])[:-1])
 
 
-def _neighbours(settings: np.ndarray, curves: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of adjacent settings: along each curve, or each scattered point and its nearest."""
-    if curves:
-        first = np.flatnonzero((settings[1:, :2] == settings[:-1, :2]).all(axis=1))
-        return first, first + 1
-    if len(settings) < 2:
-        return np.empty(0, dtype=int), np.empty(0, dtype=int)
-    span = np.ptp(settings[:, 2:], axis=0)
-    points = np.column_stack([1e3 * settings[:, 0], settings[:, 2:] / np.where(span > 0, span, 1.0)])
-    distance, nearest = KDTree(points).query(points, k=2)
-    pairs = np.unique(np.sort(nearest[distance[:, 1] < 1e2], axis=1), axis=0)
-    return pairs[:, 0], pairs[:, 1]
+def _places(data: Experiments, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each measurement's place in its own experiment, and the pairs (2, k) of neighbours."""
+    rows, output = np.divmod(index, len(data.output_names))
+    labels, pairs, count = np.empty(len(index), dtype=int), [], 0
+    for experiment, own_rows in data.with_rows():
+        for own in (np.isin(rows, own_rows) & (output == column) for column in np.unique(output)):
+            if own.any():
+                places, neighbours = experiment.shape.neighbours(rows[own] - own_rows[0])
+                labels[own] = count + places
+                pairs.append(count + neighbours)
+                count += places.max() + 1
+    return labels, np.vstack(pairs).T
 
 
 def _correlated(group: Group, rho: float, points: int) -> Verdict:

@@ -1,28 +1,38 @@
 """Whether the solver runs are good enough for the answer."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
-from calib.emulation.layout import REACH
-from calib.emulation.training import Training
+from calib.emulation.screening import Screened
+from calib.emulation.surrogate import Surrogate
+from calib.experiments.matching import REACH
 from calib.inference.design.placement import near_failure
+from calib.inference.fit import Fit
 from calib.results.checks.verdict import Evidence, Verdict, graded, worst
 
 _DIRECT = "The function is called directly, with no surrogate."
 
 
-def left_out_error(training: Training) -> np.ndarray:
-    """Each output's rms error on left-out runs (o,), as a share of its sd over the runs."""
-    error = np.sqrt(np.mean((training.left_out - training.simulated) ** 2, axis=(0, 1)))
-    spread = np.sqrt(training.simulated.var(axis=0).mean(axis=0))
-    return error / np.where(spread > 1e-12 * np.abs(training.simulated).max(axis=(0, 1)), spread, np.inf)
+def left_out_error(surrogates: Sequence[Surrogate]) -> dict[str, float]:
+    """Each output's rms error on left-out runs, as a share of its sd over the runs; in its worst load
+    case."""
+    found: dict[str, float] = {}
+    for training in (surrogate.training for surrogate in surrogates):
+        error = np.sqrt(np.mean((training.left_out - training.simulated) ** 2, axis=(0, 1)))
+        spread = np.sqrt(training.simulated.var(axis=0).mean(axis=0))
+        error /= np.where(spread > 1e-12 * np.abs(training.simulated).max(axis=(0, 1)), spread, np.inf)
+        for name, share in zip(training.emulator.output_names, error.tolist(), strict=True):
+            found[name] = max(share, found.get(name, 0.0))
+    return found
 
 
 def surrogate_accuracy(evidence: Evidence) -> Verdict:
     """An error of half an sd brings a 95% interval down to 92%."""
-    fit, training = evidence.fit, evidence.training
-    if training is None:
+    fit, by_output = evidence.fit, left_out_error(evidence.surrogates)
+    if not evidence.surrogates:
         return Verdict("pass", _DIRECT)
-    errors, outputs = left_out_error(training), fit.posterior.data.output_names
+    errors, outputs = np.array(list(by_output.values())), list(by_output)
     shift, name = fit.surrogate_shift.max(), fit.names[fit.surrogate_shift.argmax()]
     accuracy = (
         f"The surrogate predicts left-out runs to {errors.max():.1%} of the spread of "
@@ -57,10 +67,34 @@ def surrogate_accuracy(evidence: Evidence) -> Verdict:
 
 
 def extrapolation(evidence: Evidence) -> Verdict:
-    fit, training = evidence.fit, evidence.training
-    if training is None:
+    if not evidence.surrogates:
         return Verdict("pass", _DIRECT)
-    forward, data, found = fit.posterior.forward, fit.posterior.data, []
+    fit = evidence.fit
+    found = [verdict for surrogate in evidence.surrogates for verdict in _outside_the_runs(fit, surrogate)]
+    compared = np.isfinite(fit.posterior.data.values).any(axis=1)
+    for name, (rows, low, high) in fit.posterior.model.beyond(fit.mean_theta).items():
+        if count := np.sum(rows & compared):
+            message = (
+                f"{count} of {compared.sum()} measurements lie beyond the runs' range of {name} ({low:.4g} "
+                f"to {high:.4g}), where the surrogate holds its last value. Extend the runs, or leave those "
+                "out with a window."
+            )
+            found.append(graded(count > 0.3 * compared.sum(), message))
+    for name, (rows, low, high) in (item for s in evidence.simulators for item in s.unreached.items()):
+        total = len(rows) + compared.sum()
+        message = (
+            f"{len(rows)} of {total} measurements lie beyond the runs' range of {name} ({low:.4g} to "
+            f"{high:.4g}), so the answer rests on the others alone. Extend the runs, or leave those out with "
+            "a window."
+        )
+        found.append(graded(len(rows) > 0.3 * total, message))
+    return worst(
+        list(dict.fromkeys(found)), "The answer and the measurements lie within the range of the runs."
+    )
+
+
+def _outside_the_runs(fit: Fit, surrogate: Surrogate) -> Iterator[Verdict]:
+    forward, training = fit.posterior.forward, surrogate.training
     ranges = training.emulator.ranges()
     values = forward.columns(fit.theta, training.emulator.parameters)
     for (name, (low, high)), column in zip(ranges.items(), values.T, strict=True):
@@ -83,33 +117,28 @@ def extrapolation(evidence: Evidence) -> Verdict:
                 f"{share} lies outside the runs ({low:.4g} to {high:.4g}), where the surrogate is a guess. "
                 "Add runs there, or narrow its range."
             )
-            found.append(graded(outside > 0.5, message))
-    for i, (rows, low, high) in forward.beyond(fit.mean_theta, data.inputs).items():
-        message = (
-            f"{rows} of {len(data.inputs)} measurements lie beyond the runs' range of "
-            f"{data.input_names[i]} ({low:.4g} to {high:.4g}), where the surrogate holds its last value. "
-            "Extend the runs, or leave those out with a window."
-        )
-        found.append(graded(rows > 0.3 * len(data.inputs), message))
-    return worst(found, "The answer and the measurements lie within the range of the runs.")
+            yield graded(outside > 0.5, message)
 
 
 def failed_runs(evidence: Evidence) -> Verdict:
-    fit, runs, training = evidence.fit, evidence.runs, evidence.training
-    if runs is None or training is None:
+    each = [surrogate.runs for surrogate in evidence.surrogates]
+    if not each:
         return Verdict("pass", _DIRECT)
-    if not runs.failed:
-        return Verdict("pass", f"All {len(runs.kept):,} runs could be used.")
+    found = list(dict.fromkeys(_failures(evidence.fit, runs) for runs in each if runs.failed))
+    return worst(found, f"All {len({run.label for runs in each for run in runs.kept}):,} runs could be used.")
+
+
+def _failures(fit: Fit, runs: Screened) -> Verdict:
     everything = [*runs.kept, *runs.failed]
     done = np.nan_to_num(np.array([run.values for run in everything]))
     failed = np.arange(len(done)) >= len(runs.kept)
     box = np.column_stack([done.min(axis=0), done.max(axis=0)])
     box[np.ptp(box, axis=1) == 0, 1] += 1
-    answer = fit.posterior.forward.columns(fit.theta, training.emulator.parameters)
+    answer = fit.posterior.forward.columns(fit.theta, runs.parameters)
     used = fit.draws.weights > 0
     among = done.size and fit.draws.weights[used] @ near_failure(answer[used], done, failed, box) > 0.5
     first = runs.failed[0]
-    where = _region(done, failed, training.emulator.parameters)
+    where = _region(done, failed, runs.parameters)
     advice = (
         "The answer lies among failed runs, so mend them and run again."
         if among

@@ -1,22 +1,22 @@
 """What the checks look at, and what they give."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from calib.emulation.screening import Screened
-from calib.emulation.training import Training
+from calib.emulation.surrogate import Surrogate
 from calib.inference.fit import Fit
+from calib.simulators.simulator import Simulator
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """`runs` and `training` are None for a function that is called directly; `settled` is None unless the
-    runs were chosen here."""
+    """Functions that are called directly have no `surrogates`. `settled` is None unless runs were chosen
+    here."""
 
     fit: Fit
-    runs: Screened | None = None
-    training: Training | None = None
+    simulators: Sequence[Simulator]
+    surrogates: Sequence[Surrogate]
     settled: bool | None = None
     #: How far the last batch of runs moved the answer, in posterior sds.
     moved: float = 0.0
@@ -38,9 +38,3 @@ def worst(found: list[Verdict], otherwise: str, most: int = 2) -> Verdict:
 
 def graded(failed: object, message: str) -> Verdict:
     return Verdict("fail" if failed else "warn", message)
-
-
-def listing(names: Iterable[str]) -> str:
-    """As in "a, b and c"."""
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last

@@ -2,9 +2,10 @@
 
 import shutil
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from threading import Event, Lock
+from typing import Any
 
 import pandas as pd
 
@@ -17,7 +18,7 @@ from calib.runs.execution.process import run_process
 from calib.runs.folders import append_log, check_room, log_tail, search_log
 from calib.runs.keys import CommandKeys
 from calib.runs.output import describe, numeric_table
-from calib.runs.run import Outcome, RunFailure
+from calib.runs.run import Outcome, RunFailure, Values, as_floats
 from calib.tables import ReadOptions, read_table
 from calib.user_code.fingerprints import fingerprint
 from calib.user_code.loading import user_code
@@ -26,7 +27,12 @@ _ONE_READER_AT_A_TIME = Lock()  # Runs go side by side in threads, and a user's 
 
 
 class CommandSolver:
-    """A command with its files, checked and held in memory; it pickles whole, for a distant worker."""
+    """A command with its files, checked and held in memory; it pickles whole, for a distant worker.
+
+    `complete` turns a run's values into all that the placeholders may name.
+    """
+
+    complete: Callable[[Values], dict[str, Any]] = dict
 
     def __init__(self, keys: CommandKeys, base: Path, read_options: ReadOptions) -> None:
         base = base.absolute()
@@ -92,21 +98,21 @@ class CommandSolver:
                 f"study. Install it, or give its full path.{hint}"
             )
 
-    def as_written(self, values: Mapping[str, float]) -> dict[str, float]:
+    def as_written(self, values: Values) -> dict[str, Any]:
         """Return the values as rounded into the deck: each to its narrowest field, for all its fields."""
-        written = {name: float(value) for name, value in values.items()}
+        written = as_floats(values)
         for field in sorted(self._fields, key=lambda field: field.width or DEFAULT_WIDTH):
-            if field.name in written:
+            if isinstance(written.get(field.name), float):
                 written[field.name] = float(field.fill(written))
         return written
 
     def write_inputs(self, values: Mapping[str, float], folder: Path) -> None:
         """Write all that the solver needs into `folder`."""
-        write_inputs(self._inputs, self.as_written(values), folder)
+        write_inputs(self._inputs, self.complete(self.as_written(values)), folder)
 
     def command_line(self, values: Mapping[str, float]) -> list[str]:
         """Return the words to run in a folder that `write_inputs` has filled."""
-        written = self.as_written(values)
+        written = self.complete(self.as_written(values))
         return [word.text(written) for word in self._words]
 
     def read_output(self, folder: Path) -> pd.DataFrame:

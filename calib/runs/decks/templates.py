@@ -4,7 +4,9 @@ import codecs
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
 
 from calib.errors import InputError
 from calib.runs.decks.fields import format_field
@@ -28,12 +30,23 @@ class Placeholder:
     width: int | None
     place: str
 
-    def fill(self, values: Mapping[str, float]) -> str:
-        """Return the text of this field."""
+    def fill(self, values: Mapping[str, Any], newline: str = "\n") -> str:
+        """Return the text of this field. Rows of numbers take a line each, with commas if there is no
+        width."""
         if self.name not in values:
             raise InputError(f"{self.place}: there is no value for '{self.name}'.")
+        value = values[self.name]
         try:
-            return format_field(values[self.name], self.width)
+            if isinstance(value, str):
+                if self.width and len(value) > self.width:
+                    raise ValueError(f"'{value}' does not fit in {self.width} characters")
+                return value.ljust(self.width or 0).replace("\n", newline)
+            if isinstance(value, np.ndarray):
+                gap = "" if self.width else ", "
+                return newline.join(
+                    gap.join(format_field(x, self.width) for x in row) for row in value.tolist()
+                )
+            return format_field(value, self.width)
         except ValueError as error:
             raise InputError(
                 f"{self.place}: cannot write '{self.name}': {error}. "
@@ -84,7 +97,8 @@ class Template:
 
     def text(self, values: Mapping[str, float]) -> str:
         """Return the text with every field filled."""
-        return "".join(part if isinstance(part, str) else part.fill(values) for part in self.parts)
+        newline = "\r\n" if any(isinstance(part, str) and "\r\n" in part for part in self.parts) else "\n"
+        return "".join(part if isinstance(part, str) else part.fill(values, newline) for part in self.parts)
 
     def content(self, values: Mapping[str, float]) -> bytes:
         """Return the filled text in the encoding that it came in."""

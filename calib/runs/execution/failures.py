@@ -29,7 +29,11 @@ def hopeless_error(runs: Sequence[Run]) -> RunError:
     lines = [
         f"The first {len(runs)} runs of the solver all failed, so no more were started.",
         f"Run {run.id}: {run.error}",
-        "Parameters: " + ", ".join(f"{name} = {value:g}" for name, value in run.values.items()),
+        "Parameters: "
+        + ", ".join(
+            f"{name} = {value if isinstance(value, str) else format(value, 'g')}"
+            for name, value in run.values.items()
+        ),
     ]
     if run.folder:
         lines.append(f"Folder: {run.folder}")

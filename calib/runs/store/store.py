@@ -11,7 +11,7 @@ import pandas as pd
 
 from calib.runs.folders import writing_to
 from calib.runs.output import numeric_table
-from calib.runs.run import Run
+from calib.runs.run import Run, as_floats
 from calib.runs.store.database import FILE_NAME, connect, decode_run, encode_table, explained
 from calib.runs.store.lock import lock_folder
 
@@ -64,7 +64,7 @@ class RunStore:
 
     def plan(self, fingerprint: str, values_list: Iterable[Mapping[str, float]]) -> list[int]:
         """Record a batch, whole or not at all, before it starts. Return the ids, which are never reused."""
-        texts = [json.dumps({name: float(value) for name, value in v.items()}) for v in values_list]
+        texts = [json.dumps(as_floats(v)) for v in values_list]
         self.use(fingerprint)
         with self._transaction() as database:
             insert = "INSERT INTO runs (fingerprint, parameters) VALUES (?, ?)"

@@ -9,13 +9,14 @@ from calib.errors import InputError, suggest
 from calib.progress import Progress
 from calib.simulators.records import Record
 from calib.simulators.run_reader import RunReader
+from calib.simulators.run_table.keys import RunTableKeys
 from calib.tables import Columns, read_table
 
 _PLACEHOLDER = re.compile(r"\{([^{}:]+)(?::([^{}]*))?\}")
 
 
-def curve_files(reader: RunReader, design: Columns, progress: Progress) -> list[Record]:
-    keys, pattern = reader.keys, str(reader.keys.curves)
+def curve_files(reader: RunReader, keys: RunTableKeys, design: Columns, progress: Progress) -> list[Record]:
+    pattern = str(keys.curves)
     if not _PLACEHOLDER.search(pattern):
         raise InputError(
             f"simulator.curves: '{pattern}' does not say which file belongs to which run. Put a column of "

@@ -8,8 +8,9 @@ import pandas as pd
 from calib.errors import InputError
 from calib.simulators.records import Record
 from calib.simulators.run_reader import RunReader
-from calib.study.sources import Results, Simulator, TableKeys
+from calib.simulators.run_table.keys import Results
 from calib.tables import Columns
+from calib.tables.keys import TableKeys
 from calib.tables.sources import check_names, in_window, scales
 
 
@@ -21,7 +22,7 @@ def _require_paired(design: Columns, rows: int, label: str) -> None:
         )
 
 
-def _inherit(keys: Simulator, results: Results, outputs: tuple[str, ...]) -> TableKeys:
+def _inherit(keys: TableKeys, results: Results, outputs: tuple[str, ...]) -> TableKeys:
     """The keys of one results table, with those of `[simulator]` as defaults."""
     merged = {key: getattr(keys, key) | getattr(results, key) for key in ("columns", "units")}
     return results.model_copy(update=merged | {"scale": scales(keys, outputs) | scales(results, outputs)})
@@ -40,10 +41,10 @@ def joined(reader: RunReader, design: Columns, results: Results, place: str) -> 
     return replace(design, frame=frame, units=design.units | table.units, notes=[*design.notes, *table.notes])
 
 
-def curve_rows(reader: RunReader, design: Columns) -> list[Record]:
+def curve_rows(reader: RunReader, design: Columns, tables: list[Results]) -> list[Record]:
     """Each results table holds one output, with a run's whole curve in each row."""
     sources, along = reader.sources, [name for name in reader.inputs if name not in design.frame]
-    by_output = {results.curve: results for results in reader.keys.results}
+    by_output = {results.curve: results for results in tables}
     if set(by_output) != set(reader.outputs) or len(along) != 1:
         raise InputError(
             f"simulator.results: with curve, give one table for each output ({', '.join(reader.outputs)}), "

@@ -5,42 +5,43 @@ from calib.progress import Progress
 from calib.simulators.records import Record, describe
 from calib.simulators.run_reader import RunReader
 from calib.simulators.run_table.curve_files import curve_files
+from calib.simulators.run_table.keys import RunTableKeys
 from calib.simulators.run_table.paired_tables import curve_rows, joined
-from calib.study.sources import Simulator
-from calib.study.study import Study, input_names, output_names
+from calib.simulators.simulator import Setup
 from calib.tables import Columns
-from calib.tables.sources import Sources, check_names, windowed
+from calib.tables.sources import check_names, windowed
 from surrogates.gaussian_process import MOST_ROWS
 
 
-def read_runs(study: Study, sources: Sources, progress: Progress) -> tuple[tuple[str, ...], list[Record]]:
+def read_runs(keys: RunTableKeys, setup: Setup, progress: Progress) -> tuple[tuple[str, ...], list[Record]]:
     """The parameters that the runs give values for, and the runs."""
-    keys, inputs, outputs = study.simulator, input_names(study), output_names(study)
-    names = list(dict.fromkeys([*study.parameters, *inputs, *outputs, *keys.window]))
-    check_names(keys, names, "simulator")
-    fixed = [name for name, parameter in study.parameters.items() if parameter.value is not None]
+    inputs, outputs, sources = setup.experiments.input_names, setup.experiments.output_names, setup.sources
+    names = list(dict.fromkeys([*setup.parameters, *inputs, *outputs, *keys.window]))
+    check_names(keys, names, setup.place)
+    fixed = [name for name in setup.parameters if name in setup.fixed]
     elsewhere = (
-        [name for name in names if name not in study.parameters] if keys.results or keys.curves else []
+        [name for name in names if name not in setup.parameters] if keys.results or keys.curves else []
     )
     if keys.curves:  # a design's own column of that name is a peak or an end value, not the curve
         names = [name for name in names if name not in outputs]
-    optional = [*fixed, *elsewhere]
-    design = sources.select(keys.runs, _by_name_only(keys, elsewhere), names, "simulator.runs", optional)
-    for name in set(fixed) - set(design.frame):
+    spare = setup.parameters if setup.shared else fixed
+    optional = [*spare, *elsewhere]
+    design = sources.select(keys.runs, _by_name_only(keys, elsewhere), names, f"{setup.place}.runs", optional)
+    for name in () if setup.shared else set(fixed) - set(design.frame):
         sources.note(f"{design.label} has no column '{name}'; all runs are taken to be at its fixed value.")
-    parameters = tuple(name for name in study.parameters if name in design.frame)
+    parameters = tuple(name for name in setup.parameters if name in design.frame)
     reader = RunReader(keys, sources, parameters, inputs, outputs)
     if elsewhere:
         _require_few_enough(len(design.frame), design.label)
     if keys.curves:
-        return parameters, curve_files(reader, design, progress)
+        return parameters, curve_files(reader, keys, design, progress)
     if any(results.curve for results in keys.results):
-        return parameters, curve_rows(reader, design)
+        return parameters, curve_rows(reader, design, keys.results)
     for number, results in enumerate(keys.results, 1):
-        design = joined(reader, design, results, f"simulator.results[{number}]")
-    if missing := [name for name in names if name not in design.frame and name not in fixed]:
+        design = joined(reader, design, results, f"{setup.place}.results[{number}]")
+    if missing := [name for name in names if name not in design.frame and name not in spare]:
         raise InputError(
-            f"simulator: neither runs nor results has a column for '{missing[0]}'. Say which it is with "
+            f"{setup.place}: neither runs nor results has a column for '{missing[0]}'. Say which it is with "
             f'columns = {{ {missing[0]} = "…" }} beside the file that holds it.'
         )
     return parameters, _long_table(reader, design)
@@ -55,7 +56,7 @@ def _require_few_enough(runs: int, label: str) -> None:
         )
 
 
-def _by_name_only(keys: Simulator, names: list[str]) -> Simulator:
+def _by_name_only(keys: RunTableKeys, names: list[str]) -> RunTableKeys:
     """A column position given for a run's own file must not be looked up in the design."""
     kept = {
         name: column for name, column in keys.columns.items() if name not in names or isinstance(column, str)

@@ -1,0 +1,61 @@
+"""One load case's runs, and the surrogate that was fitted to them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from calib.emulation.arrangement import Arrangement, arrange
+from calib.emulation.options import TrainingOptions
+from calib.emulation.screening import Screened
+from calib.emulation.training import Training, train
+from calib.errors import InputError
+from calib.model.adjustment import Adjustment
+from calib.progress import Progress
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    runs: Screened
+    training: Training
+
+
+@dataclass(frozen=True)
+class SurrogateOptions:
+    """The study's `[surrogate]` table. `log_priors` names the parameters whose prior is uniform in the
+    log."""
+
+    transform: str = "auto"
+    kernel: str = "auto"
+    theta: dict[str, float] | None = None
+    nugget: float | None = None
+    regressor: Any = None
+    log_priors: frozenset[str] = field(default_factory=frozenset)
+    adjustment: Adjustment | None = None
+
+    def arrange(self, runs: Screened, *, chosen: bool) -> Arrangement:
+        """`chosen` says that more runs can be had, so that few are no reason to model them point by point."""
+        table = arrange(runs, pointwise=True if self.theta is not None else False if chosen else None)
+        if self.adjustment and len(table.layout.grid) > 1:
+            raise InputError(
+                "adjustment: the runs are fields over several inputs; it needs curves or points."
+            )
+        return table
+
+    def fit(self, runs: Screened, progress: Progress, *, chosen: bool) -> Surrogate:
+        names = runs.parameters, runs.case.input_names, runs.case.output_names
+        return Surrogate(
+            runs, train(self.arrange(runs, chosen=chosen), *names, self.for_features(runs), progress)
+        )
+
+    def for_features(self, runs: Screened) -> TrainingOptions:
+        """With θ over the runs' features, in their own units."""
+        parameters = runs.parameters
+        inputs = [n for i, n in enumerate(runs.case.input_names) if not (runs.follows and i in runs.grid)]
+        theta, names = None, [*parameters, *inputs]
+        if self.theta is not None:
+            theta = np.array([self.theta[name] for name in names])
+            if self.adjustment and self.adjustment.input in names:  # θ refers to the scaled input
+                theta[names.index(self.adjustment.input)] /= self.adjustment.scale**2
+        logs = tuple(i for i, name in enumerate(parameters) if name in self.log_priors)
+        return TrainingOptions(self.transform, self.kernel, theta, self.nugget, self.regressor, logs)

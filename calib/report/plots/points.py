@@ -1,0 +1,100 @@
+"""Points in no order: the model's bands beside the measurements at each setting."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from calib.experiments.experiment import Experiment
+from calib.experiments.rows import distinct_rows
+from calib.report.plots.style import BANDS, COLOURS, MEASURED, MODEL, colour_of, literal, name_ticks
+
+if TYPE_CHECKING:
+    from calib.results.answer import Answer
+
+
+def draw_points(
+    ax: Axes, residuals: Axes | None, answer: "Answer", output: str, group: list[Experiment]
+) -> None:
+    """One column of points for each setting of the inputs, or for each output if there are no inputs."""
+    data, label = answer.predictor.data, answer.labelled(output)
+    outputs = [output] if data.input_names else data.output_names
+    table = pd.concat(
+        answer.predictions(e, name) for name in outputs for e in group if name in e.output_names
+    )
+    names = [name for name in group[0].input_names if table[name].nunique() > 1]
+    tests = {e.name: ", ".join(filter(None, [e.simulator, *e.texts.values()])) for e in group}
+    if not data.input_names:
+        at = table["output"].map({name: i for i, name in enumerate(data.output_names)}).to_numpy(float)
+        ax.set_xlim(-0.5, len(data.output_names) - 0.5)
+        if len(data.output_names) <= 40:
+            name_ticks(residuals or ax, data.output_names)
+        if len(data.output_names) > 1:
+            table, label = _on_one_scale(table)
+    elif not names or len(set(tests.values())) > 1:
+        at, settings = pd.factorize(
+            table["experiment"] + table[names].astype(str).sum(axis=1) if names else table["experiment"]
+        )
+        ax.set_xlim(-0.5, len(settings) - 0.5)
+        name_ticks(residuals or ax, table["experiment"].iloc[np.unique(at, return_index=True)[1]].tolist())
+    elif len(names) == 1:
+        at = table[names[0]].to_numpy()
+        ax.set_xlabel(literal(answer.labelled(names[0]), 70))
+    else:
+        settings, at = distinct_rows(table[names].to_numpy())
+        if len(settings) <= 16 and settings.shape[1] <= 3:
+            labels = ["\n".join(f"{value:.3g}" for value in row) for row in settings]
+            (residuals or ax).set_xticks(range(len(settings)), labels, fontsize=7)
+            ax.set_xlabel(literal(", ".join(names), 70))
+        else:
+            ax.set_xlabel(literal(f"setting, in order of {', '.join(names)}", 70))
+    at_once, first = np.unique(at, return_index=True)
+    once, thick = table.iloc[first], np.clip(150 / len(first), 1, 10)
+    for band, words, alpha in BANDS:
+        ax.vlines(
+            at_once,
+            once[f"{band}_low"],
+            once[f"{band}_high"],
+            color=MODEL,
+            alpha=alpha + 0.1,
+            linewidth=thick,
+            label=words,
+        )
+    ax.plot(
+        at_once,
+        once["at_mean"],
+        "_",
+        color=MODEL,
+        markersize=1.6 * thick,
+        markeredgewidth=1.5,
+        label="calibrated model",
+    )
+    named = 1 < len(group) <= len(COLOURS)
+    for i, e in enumerate(group):
+        own = (table["experiment"] == e.name).to_numpy()
+        dots: dict[str, Any] = {
+            "color": colour_of(data.each.index(e)) if named else MEASURED,
+            "markersize": 3.5,
+            "markeredgewidth": 0,
+        }
+        ax.plot(
+            at[own],
+            table["measured"][own],
+            "o",
+            label=literal(e.name) if named else None if i else "measured",
+            **dots,
+        )
+        if residuals is not None:
+            residuals.plot(at[own], table["residual"][own], "o", **dots)
+    ax.set_ylabel(literal(label))
+    ax.margins(y=0.2)
+
+
+def _on_one_scale(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Outputs of any size or unit, each in units of its own predictive band."""
+    sd = (table["predictive_high"] - table["predictive_low"]) / 3.92
+    scaled = table.copy()
+    for column in table.columns.drop(["experiment", "output", "residual"]):
+        scaled[column] = (table[column] - table["at_mean"]) / sd
+    return scaled, "difference from the model, in sds"

@@ -1,0 +1,148 @@
+"""A simulator whose runs are dear: what to ask of it, and what to make of its runs."""
+
+import shutil
+import tempfile
+import textwrap
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from calib.errors import InputError, RunError
+from calib.experiments.load_case import LoadCase
+from calib.runs import CommandKeys, Run, Solver, try_run
+from calib.runs.run import Values
+from calib.simulators.records import Record, describe
+from calib.simulators.simulator import Setup, Simulator
+
+
+class BudgetedSimulator(Simulator):
+    """`solver` is run as `keys` say. One parameter set takes a run at each of the `settings`."""
+
+    solver: Solver
+    settings: Sequence[Values] = ({},)
+    #: Whether it is started from here, and not by hand.
+    can_start = True
+    #: Whether its runs are kept even where no result folder is given.
+    keeps_runs = False
+
+    def __init__(self, setup: Setup, keys: CommandKeys, budget: int, takes: tuple[str, ...]) -> None:
+        super().__init__(setup)
+        self.keys, self.budget, self.takes = keys, budget, takes
+        self.priors = {name: setup.priors[name] for name in takes if name in setup.priors}
+        self.fixed = {name: setup.fixed[name] for name in takes if name in setup.fixed}
+        self.parameters = tuple(self.priors)
+        if not self.parameters:
+            raise InputError(
+                f"parameters: all that {self.place} takes are fixed, so one solver run is all there is to "
+                f"make. Give it as {self.place}.runs."
+            )
+
+    def _check(self) -> None:
+        """Refuse, before any run, a value that cannot fit its field, too small a budget, and moved
+        histories."""
+        for corner in self.box.T:
+            self.request(corner, self.settings[0])
+        p, settings = len(self.parameters), len(self.settings)
+        least = max(p + 2, 2 * settings if settings <= 4 else 0, (p + 2) * self._separate_runs)
+        if self.budget < least:
+            raise InputError(
+                f"{self.place}.budget: {self.budget} run(s) are too few for {p} parameter(s). Give at least "
+                f"{least}; about {(10 * p + 10) * self._separate_runs} usually settle the answer."
+            )
+        for case in self.cases:
+            if case.moving and self._is_read_by_row(case):
+                raise InputError(
+                    f"experiment {case.experiments.each[0].name}: a surrogate of a history knows it at the "
+                    f"measured rows only, so '{case.moving[0]}' cannot be adjusted or given an inferred "
+                    "offset. Give a fixed offset; or, if the model has no memory, set history = false."
+                )
+
+    def _is_read_by_row(self, case: LoadCase) -> bool:
+        return case.is_cyclic
+
+    @property
+    def _separate_runs(self) -> int:
+        """How many runs it takes to give every load case one."""
+        return len(
+            {next(i for i, s in enumerate(self.settings) if self.serves(s, case)) for case in self.cases}
+        )
+
+    @cached_property
+    def box(self) -> np.ndarray:
+        """The ranges (k, 2) of `parameters`, in sampling coordinates."""
+        return np.array([prior.box for prior in self.priors.values()])
+
+    def coordinates(self, runs: Sequence[Run]) -> np.ndarray:
+        """The runs' parameters (n, k) in sampling coordinates."""
+        columns = [
+            prior.coordinate(np.array([r.values[name] for r in runs])) for name, prior in self.priors.items()
+        ]
+        return np.column_stack(columns)
+
+    def request(self, z: np.ndarray, setting: Values) -> Values:
+        """The values for a run at the point z (k,)."""
+        free = {name: float(prior.value(x)) for (name, prior), x in zip(self.priors.items(), z, strict=True)}
+        return self.solver.as_written({**free, **self.fixed, **setting})
+
+    def applies(self, values: Values, table: pd.DataFrame | None = None) -> bool:
+        """Whether a stored run belongs to the study as it is now. One outside the priors still informs."""
+        if set(values) != {*self.takes, *self.settings[0]}:
+            return False
+        if any(values[name] != value for name, value in self.solver.as_written(self.fixed).items()):
+            return False
+        return any(self.serves(values, case) for case in self.cases)
+
+    def serves(self, values: Values, case: LoadCase) -> bool:
+        """Whether a run with these values tells of this load case."""
+        return True
+
+    def read(self, runs: Sequence[Run]) -> dict[LoadCase, list[Record]]:
+        """The runs as each load case sees them."""
+        return {c: [self.record(run, c) for run in runs if self.serves(run.values, c)] for c in self.cases}
+
+    def record(self, run: Run, case: LoadCase) -> Record:
+        folder = f" (folder {Path(*run.folder.parts[-2:]).as_posix()})" if run.folder else ""
+        label, values = f"run {run.id}{folder}", np.array([run.values[name] for name in self.parameters])
+        if run.error or run.table is None:
+            return Record(label, values, np.empty((0, 0)), np.empty((0, 0)), run.error)
+        return Record(label, values, *self._arrays(run.values, run.table, case))
+
+    @abstractmethod
+    def _arrays(
+        self, values: Mapping[str, float | str], table: pd.DataFrame, case: LoadCase
+    ) -> tuple[np.ndarray, np.ndarray, str | None]:
+        """A run's inputs and outputs for the load case, and why they are of no use, if so."""
+
+    @abstractmethod
+    def judge(self, table: pd.DataFrame) -> str | None:
+        """Why a run's output is of use to no load case, or None."""
+
+    def check_program(self) -> None:
+        """Refuse a solver that cannot be started."""
+
+    def _try(self, trial: bool) -> Iterator[str]:
+        self.check_program()
+        if not trial:
+            yield "  --try-run would run it once now"
+            return
+        values = self.request(self.box.mean(axis=1), self.settings[0])
+        folder = Path(tempfile.mkdtemp(prefix="calib-trial-"))
+        yield f"  trying {describe(values)}"
+        run = try_run(self.solver, values, folder)
+        records = {case: own[0] for case, own in self.read([run]).items() if own}
+        if error := next((record.error for record in records.values() if record.error), None):
+            log = f"\nThe end of its log:\n{textwrap.indent(run.log_tail, '    ')}" if run.log_tail else ""
+            raise RunError(f"The trial run failed: {error}. Its folder is kept: {folder}{log}")
+        shutil.rmtree(folder, ignore_errors=True)
+        rows = max(len(record.outputs) for record in records.values())
+        yield f"  it took {run.seconds:.2g} s and gave {rows:,} row(s)"
+        for case, record in records.items():
+            names, columns = (
+                (*case.input_names, *case.output_names),
+                np.hstack([record.inputs, record.outputs]),
+            )
+            yield from (f"    {self.span(name, x)}" for name, x in zip(names, columns.T, strict=True))

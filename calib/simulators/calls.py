@@ -1,0 +1,61 @@
+"""Which rows a function is given in one call."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.experiments.experiment import Experiment, Experiments
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """A call at the rows of `experiments`, which are `rows` in the whole.
+
+    Its outputs in `numbers` are single numbers, such as a fracture strain, and belong to the rows
+    `number_rows`.
+    """
+
+    experiments: Experiments
+    rows: np.ndarray
+    numbers: tuple[str, ...] = ()
+    number_rows: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, *experiments: Experiment) -> "Call":
+        together = Experiments.of(experiments)
+        return cls(together, np.arange(len(together.inputs)))
+
+    def scatter(self, outputs: np.ndarray, whole: np.ndarray) -> None:
+        """Put the call's `outputs` (n, o) in their rows of the whole."""
+        whole[self.rows] = outputs
+        if self.number_rows:
+            whole[list(self.number_rows)] = outputs[-1]
+
+
+def host_of(experiment: Experiment, experiments: Experiments) -> Experiment | None:
+    """For one number with no inputs of its own: the test at the same conditions whose simulation gives it."""
+    if experiment.shape.names:
+        return None
+    for other in experiments:
+        alike = other.texts == experiment.texts and experiment.held.items() <= other.held.items()
+        if alike and set(other.input_names) > set(experiment.input_names):
+            return other
+    return None
+
+
+def plan_calls(experiments: Experiments, *, together: bool = False) -> list[Call]:
+    """A history gets a call of its own, unless the function needs all rows `together`. Others share one."""
+    hosts = {e: host for e in experiments if (host := host_of(e, experiments))}
+    rows = dict(experiments.with_rows())
+    groups: dict[object, list[Experiment]] = {}
+    for e in experiments:
+        if e not in hosts:
+            alone = (e.history and not together) or e in hosts.values()
+            groups.setdefault(e if alone else (e.input_names, *sorted(e.texts.items())), []).append(e)
+    calls = []
+    for group in groups.values():
+        guests = [e for e, host in hosts.items() if host in group]
+        numbers = tuple(dict.fromkeys(name for e in guests for name in e.output_names))
+        own = np.concatenate([rows[e] for e in group])
+        calls.append(Call(Experiments.of(group), own, numbers, tuple(row for e in guests for row in rows[e])))
+    return calls

@@ -1,0 +1,65 @@
+"""A table of finished runs as the simulator."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.experiments.experiment import Experiment, Experiments
+from calib.experiments.load_case import LoadCase, is_cyclic, load_cases
+from calib.model.forward import Beyond
+from calib.progress import Progress
+from calib.simulators.records import Record, narrowed
+from calib.simulators.run_table.keys import RunTableKeys
+from calib.simulators.run_table.reading import read_runs
+from calib.simulators.simulator import Setup, Simulator, settle_by_loading
+
+_NEAR = 1.5  # on a logarithmic path, a measurement within this factor of the runs' range is still covered
+
+
+class RunTable(Simulator):
+    kind = "runs"
+
+    def __init__(self, setup: Setup, keys: RunTableKeys, progress: Progress) -> None:
+        super().__init__(setup)
+        if len({tuple(sorted(e.texts.items())) for e in setup.experiments}) > 1:
+            raise InputError(
+                f"{self.place}: its experiments differ in conditions that are text, which its runs do not "
+                "tell apart. Give each its own table of runs, as [simulators.NAME]."
+            )
+        self.parameters, self._all = read_runs(keys, setup, progress)
+        self.takes = self.parameters if setup.shared else setup.parameters
+        covered = [self._covered(e, setup) for e in setup.experiments]
+        self.experiments = settle_by_loading(covered, setup.sources)
+        self.cases = load_cases(self.experiments, lambda e: is_cyclic(e) and e.setting, setup.adjusted)
+        self.records = {case: self._records_of(case, setup.experiments) for case in self.cases}
+
+    def _records_of(self, case: LoadCase, data: Experiments) -> list[Record]:
+        if (case.input_names, case.output_names) == (data.input_names, data.output_names):
+            return self._all
+        inputs = [data.input_names.index(name) for name in case.input_names]
+        outputs = [data.output_names.index(name) for name in case.output_names]
+        return [
+            narrowed(replace(r, inputs=r.inputs[:, inputs], outputs=r.outputs[:, outputs])) for r in self._all
+        ]
+
+    def _covered(self, experiment: Experiment, setup: Setup) -> Experiment:
+        """Decades beyond the runs, a surrogate has nothing to say; such measurements would only spoil the
+        fit."""
+        name, usable = experiment.shape.axis, [run for run in self._all if not run.error]
+        if name is None or not experiment.shape.scale.is_log or name == setup.adjusted or not usable:
+            return experiment
+        x, column = experiment.column(name), setup.experiments.input_names.index(name)
+        everything = np.concatenate([run.inputs[:, column] for run in usable])
+        low, high = np.nanmin(everything), np.nanmax(everything)
+        outside = ((x * _NEAR < low) | (x > high * _NEAR)) & experiment.compared
+        if not outside.any() or outside.sum() == experiment.compared.sum():
+            return experiment
+        before = self.unreached[name].rows if name in self.unreached else outside[:0]
+        self.unreached[name] = Beyond(np.append(before, outside[outside]), low, high)
+        return replace(experiment, values=np.where(outside[:, None], np.nan, experiment.values))
+
+    def describe(self, trial: bool) -> Iterator[str]:
+        usable = [run for run in self._all if not run.error]
+        yield f"a table of {len(usable):,} runs ({sum(len(run.inputs) for run in usable):,} rows)"

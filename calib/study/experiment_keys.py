@@ -1,0 +1,95 @@
+"""The keys of `[experiment]`."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, FiniteFloat, PlainValidator, field_validator, model_validator
+
+from calib.errors import suggest
+from calib.study.settings import Keys
+from calib.tables.keys import TableKeys, listed, source
+
+PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
+
+
+def _files(value: Any) -> Path | pd.DataFrame | list[Path | pd.DataFrame]:
+    if not isinstance(value, list | tuple):
+        return source(value)
+    if not value:
+        raise ValueError("the list is empty. Name at least one file")
+    return [source(item) for item in value]
+
+
+Names = Annotated[list[str], BeforeValidator(listed)]
+Uncertainty = Annotated[FiniteFloat, Field(gt=0)] | str
+
+
+class Range(Keys):
+    low: FiniteFloat
+    high: FiniteFloat
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError(f"low ({self.low:g}) must be below high ({self.high:g})")
+        return self
+
+
+class ExperimentKeys(TableKeys):
+    """One test, made on one specimen or, with several files, on one for each."""
+
+    file: Annotated[Any, PlainValidator(_files)]
+    name: str | None = None
+    inputs: Names = []
+    outputs: Annotated[Names, Field(min_length=1)]
+    conditions: dict[str, FiniteFloat | str] = {}
+    history: bool | None = None
+    offset: dict[str, Range | FiniteFloat] = {}
+    weight: Annotated[FiniteFloat, Field(ge=0)] = 1.0
+    role: Literal["fit", "validation"] = "fit"
+    simulator: str | None = None
+    sd: Uncertainty | dict[str, Uncertainty] = {}
+    variance: Uncertainty | dict[str, Uncertainty] = {}
+
+    @field_validator("conditions")
+    @classmethod
+    def _quoted_numbers(cls, conditions: dict[str, float | str]) -> dict[str, float | str]:
+        number = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+        return {name: float(x) if number.fullmatch(str(x)) else x for name, x in conditions.items()}
+
+    @field_validator("simulator", mode="before")
+    @classmethod
+    def _by_name(cls, name: Any) -> Any:
+        if isinstance(name, dict):
+            raise ValueError('give these keys as [simulators.NAME], and write simulator = "NAME" here')
+        return name
+
+    def uncertainty(self, output: str) -> tuple[str, float | str] | None:
+        """("sd" or "variance", what is given for it), if anything is."""
+        found = []
+        for key, given in (("sd", self.sd), ("variance", self.variance)):
+            if (amount := given.get(output) if isinstance(given, dict) else given) is not None:
+                found.append((key, amount))
+        if len(found) > 1:
+            raise ValueError(f"'{output}' has both an sd and a variance. Give one of them")
+        return found[0] if found else None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = [*self.inputs, *self.outputs]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"'{repeated[0]}' is named twice among inputs and outputs")
+        for key in ("sd", "variance"):
+            given = getattr(self, key)
+            if isinstance(given, dict) and (strays := sorted(set(given) - set(self.outputs))):
+                raise ValueError(f"{key} names '{strays[0]}', which is not among the outputs {self.outputs}")
+        columns = [name for name in names if name not in self.conditions]
+        if strays := [name for name in self.offset if name not in columns]:
+            raise ValueError(
+                f"offset names '{strays[0]}', which is no input or output. {suggest(strays[0], columns)}"
+            )
+        for output in self.outputs:
+            self.uncertainty(output)
+        return self

@@ -1,0 +1,91 @@
+"""A study's keys, turned into the problem that the rest of calib works on."""
+
+from dataclasses import replace
+
+from calib.emulation.surrogate import SurrogateOptions
+from calib.errors import InputError
+from calib.experiments.experiment import Experiments
+from calib.inference.problem import Problem, SamplerOptions
+from calib.model.adjustment import Adjustment
+from calib.model.noise import NoiseOptions
+from calib.progress import Progress
+from calib.simulators.simulator import Setup, Simulator
+from calib.study.measurements import read_experiments
+from calib.study.simulator_keys import build_simulator
+from calib.study.study import Study, all_parameters, all_simulators, folder_of, output_names
+from calib.tables.sources import Sources
+
+
+def prepare(study: Study, progress: Progress) -> Problem:
+    """Read and check all that the study names. No solver is run."""
+    given = all_parameters(study)
+    sources = Sources(folder_of(study), output_names(study), {n: p.unit for n, p in given.items() if p.unit})
+    read, offsets = read_experiments(study, sources)
+    priors = {name: p.prior() for name, p in given.items() if p.value is None} | offsets
+    fixed = {name: p.value for name, p in given.items() if p.value is not None}
+    adjustment, tables = _adjustment(study, read), all_simulators(study)
+    simulators = []
+    for name, keys in tables.items():
+        own = Experiments.of([e for e in read if e.simulator == name])
+        setup = Setup(name, own, tuple(study.parameters), priors, fixed, adjustment, sources, len(tables) > 1)
+        simulators.append(build_simulator(keys, setup, progress))
+    _require_taken(study, simulators)
+    settled = {e.name: e for simulator in simulators for e in simulator.experiments}
+    if adjustment and study.adjustment and not study.adjustment.scale:
+        adjustment = replace(
+            adjustment, scale=max(adjustment.scale, _largest_run(adjustment.input, simulators))
+        )
+
+    emulated = any(simulator.cases for simulator in simulators)
+    if study.surrogate.model_fields_set and not emulated:
+        sources.note("[surrogate] has no effect: a function with no budget is called directly.")
+    chosen = {
+        key: getattr(study.surrogate, key) for key in ("transform", "kernel", "theta", "nugget", "regressor")
+    }
+    logs = frozenset(name for name, prior in priors.items() if prior.log)
+    problem = Problem(
+        data=replace(read, each=tuple(settled[e.name] for e in read)),
+        priors=priors,
+        fixed=fixed,
+        adjustment=adjustment,
+        noise=NoiseOptions(**study.noise.model_dump(), carried=study.surrogate.uncertainty and emulated),
+        simulators=tuple(simulators),
+        surrogate=SurrogateOptions(**chosen, log_priors=logs, adjustment=adjustment),
+        sampler=SamplerOptions(**study.sampler.model_dump()),
+        sources=sources,
+        title=study.title,
+        wording=study._text or study.model_dump(exclude_unset=True, warnings=False),
+    )
+    problem.check()
+    return problem
+
+
+def _require_taken(study: Study, simulators: list[Simulator]) -> None:
+    taken = {name for simulator in simulators for name in simulator.takes}
+    if idle := [name for name, p in study.parameters.items() if name not in taken and p.value is None]:
+        raise InputError(
+            f"parameters.{idle[0]}: no simulator takes it, so nothing can be learnt of it. Add it to a deck, "
+            "a function or a table of runs, or remove it."
+        )
+
+
+def _adjustment(study: Study, data: Experiments) -> Adjustment | None:
+    if study.adjustment is None:
+        return None
+    name = study.adjustment.input
+    largest = max(e.column(name)[e.compared].max() for e in data if name in e.input_names)
+    if largest <= 0:
+        raise InputError(f"adjustment: '{name}' is zero everywhere, so there is nothing to adjust.")
+    return Adjustment(name, study.adjustment.scale or float(largest))
+
+
+def _largest_run(name: str, simulators: list[Simulator]) -> float:
+    """The input's largest value in the finished runs."""
+    columns = [
+        record.inputs[:, case.input_names.index(name)]
+        for simulator in simulators
+        for case, records in simulator.records.items()
+        for record in records
+        if name in case.input_names and record.is_whole
+    ]
+    return float(max((column.max() for column in columns), default=0.0))

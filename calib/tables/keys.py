@@ -1,0 +1,52 @@
+"""The keys that say how a table's columns become named quantities."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import FiniteFloat, PlainValidator, field_validator
+
+from calib.tables.options import ReadOptions
+
+
+def source(value: Any) -> Path | pd.DataFrame:
+    if isinstance(value, str | Path):
+        return Path(value)
+    if isinstance(value, pd.DataFrame):
+        return value
+    raise ValueError("give a file name in quotes (or, from Python, a DataFrame)")
+
+
+def listed(value: Any) -> Any:
+    """Let a single item stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Source = Annotated[Any, PlainValidator(source)]
+
+
+class TableKeys(ReadOptions):
+    """How a table's columns become the study's quantities."""
+
+    columns: dict[str, str | int] = {}
+    window: dict[str, tuple[float, float]] = {}
+    scale: FiniteFloat | dict[str, FiniteFloat] = {}
+    units: dict[str, str] = {}
+
+    @field_validator("window")
+    @classmethod
+    def _ordered(cls, window: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        for name, (low, high) in window.items():
+            if not low <= high:
+                raise ValueError(f"the range of '{name}', [{low:g}, {high:g}], is empty. Write [low, high]")
+        return window
+
+    @field_validator("scale")
+    @classmethod
+    def _not_zero(cls, scale: float | dict[str, float]) -> float | dict[str, float]:
+        if 0 in (scale.values() if isinstance(scale, dict) else [scale]):
+            raise ValueError("a scale of zero would erase the column")
+        return scale
+
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{key: getattr(self, key) for key in ReadOptions.model_fields})
