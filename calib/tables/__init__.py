@@ -1,24 +1,29 @@
 """Reading the tables that test machines, solvers and spreadsheets write.
 
-A file passes through `decoding` (bytes to lines), `dialect` (separator and decimal mark), `scanning` (lines
-to rows), `layout` (rows to blocks), `headers` (names and units) and `assembly` (blocks to tables).
+`document` opens a file: a binary one by `formats`, text with a known signature by `layouts`, and all other
+text by `plain`. There it passes through `decoding` (bytes to lines), `dialect` (separator and decimal mark),
+`scanning` (lines to rows), `blocks` (rows to blocks), `headers` (names and units) and `tabulation` (blocks to
+tables). `choosing` then finds the table that is meant.
 """
 
 from calib.tables.columns import Columns, drop_missing, load_columns
 from calib.tables.description import describe
 from calib.tables.options import ReadOptions
-from calib.tables.reading import read_table
-from calib.tables.units import convert
+from calib.tables.reading import read_output, read_table, specimen_names
+from calib.tables.units import conversion, convert
 from calib.tables.writing import write_rows, write_table
 
 __all__ = [
     "Columns",
     "ReadOptions",
+    "conversion",
     "convert",
     "describe",
     "drop_missing",
     "load_columns",
+    "read_output",
     "read_table",
+    "specimen_names",
     "write_rows",
     "write_table",
 ]

@@ -9,15 +9,13 @@ import pandas as pd
 
 from calib.errors import InputError
 from calib.tables import frames
-from calib.tables.document import naming, picked_table, read_document
+from calib.tables.choosing import choose, open_for, require_one_history
+from calib.tables.document import naming
 from calib.tables.matching import Matcher
 from calib.tables.options import ReadOptions
 from calib.tables.problems import encoding_notes, stray_text
-from calib.tables.table import Column, Document, Table, main_table
+from calib.tables.table import Column, Table
 from calib.tables.wording import count, line_ranges, listing
-
-# A table with fewer rows than this share of the main table's is a summary, not a rival.
-_RIVAL_SHARE = 0.1
 
 
 @dataclass
@@ -43,34 +41,30 @@ def load_columns(
     Names in `optional` are left out if the table lacks them. `label` stands for a DataFrame in messages.
     """
     if isinstance(source, pd.DataFrame):
-        noun, notes = "row", list(source.attrs.get("notes") or ())
+        notes = list(source.attrs.get("notes") or ())
         with naming(label):
             table = frames.table_of(source)
             found = _find(table, columns, optional)
             for column in found.values():
                 frames.fill(column, source)
-            _refuse_text(table, found, noun)
+            _refuse_text(table, found)
     else:
         label = Path(source).name
         with naming(str(source)):
-            document = read_document(Path(source), options)
-            picked = picked_table(document, options)
-            table = picked or _choose(
-                document, {k: v for k, v in columns.items() if k not in optional} or columns
-            )
-            if table.fault:
-                raise InputError(table.fault)
+            needed = [wanted for name, wanted in columns.items() if name not in optional]
+            document = open_for(Path(source), options, needed or columns.values())
+            chosen = choose(document, options, needed or columns.values())
+            table = chosen.table
+            require_one_history(chosen, columns.values())
             try:
                 found = _find(table, columns, optional)
             except InputError as error:
-                hints = document.notes_on(table, picked=picked is not None) + encoding_notes(
-                    document, table.columns
-                )
+                hints = chosen.notes + encoding_notes(document, table.columns)
                 raise InputError(" ".join([str(error), *hints])) from None
-            _refuse_text(table, found, "line")
-        noun = "line" if table.sheet is None else "row"
-        notes = document.notes_on(table, picked=picked is not None)
+            _refuse_text(table, found)
+        notes = chosen.notes
         notes += encoding_notes(document, [found[name] for name in found if isinstance(columns[name], int)])
+    noun = table.noun if table.sheet is None else "row"
     # Sharing a file's memory saves a copy, but would keep its unwanted columns alive.
     share = not isinstance(source, pd.DataFrame) and len({c.position for c in found.values()}) == len(
         table.columns
@@ -100,24 +94,6 @@ def drop_missing(columns: Columns, names: Sequence[str]) -> Columns:
     return replace(columns, frame=columns.frame[~dropped], notes=[*columns.notes, note])
 
 
-def _choose(document: Document, wanted: Mapping[str, str | int]) -> Table:
-    """Return the one table that plausibly holds the wanted columns, or else the nearest to it."""
-    if len(document.tables) == 1:
-        return document.tables[0]
-    matchers = [Matcher(table) for table in document.tables]
-    hits = [sum(bool(matcher.find(name)) for name in wanted.values()) for matcher in matchers]
-    most = max(hits)
-    holders = [table for table, hit in zip(document.tables, hits, strict=True) if hit == most]
-    main = main_table(holders)
-    rivals = [table for table in holders if len(table.lines) >= _RIVAL_SHARE * len(main.lines)]
-    if most == len(wanted) and len(rivals) > 1:
-        raise InputError(
-            f"{len(rivals)} tables have the wanted columns: {listing([str(table) for table in rivals])}. "
-            f"Choose one, as in table = {main.number}."
-        )
-    return main
-
-
 def _find(table: Table, columns: Mapping[str, str | int], optional: Collection[str]) -> dict[str, Column]:
     matcher = Matcher(table)
     found = {
@@ -143,7 +119,7 @@ def _find(table: Table, columns: Mapping[str, str | int], optional: Collection[s
     return found
 
 
-def _refuse_text(table: Table, found: dict[str, Column], noun: str) -> None:
+def _refuse_text(table: Table, found: dict[str, Column]) -> None:
     for column in found.values():
         if column.texts is not None:
-            raise InputError(stray_text(table, column, noun))
+            raise InputError(stray_text(table, column))

@@ -1,6 +1,7 @@
 """Between DataFrames and tables."""
 
 import math
+from collections.abc import Iterable
 from numbers import Number
 from typing import Any
 
@@ -29,7 +30,7 @@ def table_of(frame: pd.DataFrame) -> Table:
         title = str(label).strip()
         unit = str(units.get(label) or split_unit(title)[1])
         columns.append(Column(title, title, unit, position, np.empty(0)))
-    return Table(columns, np.arange(1, len(frame) + 1))
+    return Table(columns, np.arange(1, len(frame) + 1), noun="row")
 
 
 def fill(column: Column, frame: pd.DataFrame) -> None:
@@ -43,9 +44,13 @@ def fill(column: Column, frame: pd.DataFrame) -> None:
     if cells.dtype.kind in "biuf":
         column.values = cells.to_numpy(dtype=float, na_value=np.nan)
         return
+    column.values, column.texts = read_cells(cells)
+
+
+def read_cells(cells: Iterable[Any]) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the numbers among objects of any type, and their text if there is any."""
     values, texts = zip(*map(_read, cells), strict=True)
-    column.values = np.array(values)
-    column.texts = np.array(texts, dtype=object) if any(texts) else None
+    return np.array(values), np.array(texts, dtype=object) if any(texts) else None
 
 
 def _read(cell: Any) -> tuple[float, str | None]:

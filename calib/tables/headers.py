@@ -8,8 +8,8 @@ from calib.tables.cells import NUMBER, TEXT
 from calib.tables.dialect import Dialect
 from calib.tables.options import SPACES
 from calib.tables.rows import Row
-from calib.tables.splitting import COMMENT_MARK, PHRASE, WORD, align, split
-from calib.tables.unit_names import bare_unit, is_unit, is_units_row
+from calib.tables.splitting import COMMENT_MARK, PHRASE, WORD, align, lined_up, split
+from calib.tables.unit_names import are_surely_units, bare_unit, is_unit, is_units_row
 from calib.tables.wording import line_ranges, quote
 
 REACH = 40
@@ -30,6 +30,15 @@ class Header:
     used: list[Row] = field(default_factory=list)
     """The rows other than `row` that gave units or parts of names."""
     notes: list[str] = field(default_factory=list)
+
+
+def _parted_by_marks(cells: list[str]) -> bool:
+    """Whether some of the cells only stand between names, as in 'Time / Force'."""
+    return any(cell in ("/", "|", ";", ",", "&") for cell in cells[1:-1]) and not is_units_row(cells)
+
+
+def _has_units(row: Row) -> bool:
+    return are_surely_units(row.text.lstrip("#%!$/ \t").replace(",", " ").replace(";", " ").split())
 
 
 class HeaderFinder:
@@ -53,6 +62,8 @@ class HeaderFinder:
         row, names = next((pair for pair in named if self._plain(pair[1])), named[0])
         header = self._complete(Header(row, names), above)
         fix = "set header to the line of the names, or to false"
+        if not header.units:
+            self._take_as_units(header, above)
         rivals = [other for other, cells in named if other.line < row.line and self._plain(cells)]
         if any(map(self._is_number, names)) and not header.units:
             header.notes.append(
@@ -66,6 +77,25 @@ class HeaderFinder:
             )
         return header
 
+    def _take_as_units(self, header: Header, above: Sequence[Row]) -> None:
+        """Keep the units of a header that has nothing else. Names above them that fit no column are noted."""
+        units = self.units(header.row)
+        if units is None or not are_surely_units(header.names):
+            return
+        header.units = units
+        upper = next((row for row in reversed(above) if row.line < header.row.line), None)
+        if (
+            upper
+            and not header.row.spaced
+            and self.dialect.separator == SPACES
+            and upper.width >= self.model.width
+        ):
+            header.names = [""] * len(header.names)
+            header.notes.append(
+                f"The names on line {upper.line} ({quote(upper.text)}) do not line up with the "
+                f"{self.model.width} columns, and were left out. Give the columns by position."
+            )
+
     def at(self, row: Row, above: Sequence[Row]) -> Header:
         """Return the header whose names the user says are in `row`."""
         return self._complete(Header(row, self.names(row) or row.cells), above)
@@ -75,6 +105,10 @@ class HeaderFinder:
         for cells in self._readings(row):
             named = [column for column in self.numeric if column < len(cells) and cells[column]]
             covered = len(named) > len(self.numeric) / 2 or (named and named == self.numeric[1:])
+            # Between spaces, the last name may stand for several columns, as 'Attached nodes' does.
+            covered = covered or (
+                self.dialect.separator == SPACES and named and all(cells[:3]) and not cells[-1]
+            )
             wordy = any(re.search(r"[^\W_]", cells[c]) and not self._is_number(cells[c]) for c in named)
             if covered and wordy and not (cells[0].endswith((":", "=")) and not cells[-1].endswith(":")):
                 return cells
@@ -125,7 +159,7 @@ class HeaderFinder:
             if upper and len(upper) == len(header.names) and higher[-1] not in header.used:
                 header.names = [own or other for own, other in zip(header.names, upper, strict=True)]
                 header.used.append(higher[-1])
-        if passed := [row for row in lower if row not in header.used and not row.remark]:
+        if passed := [row for row in lower if row not in header.used and (not row.remark or _has_units(row))]:
             header.notes.append(
                 f"Between the column names and the numbers, {line_ranges([row.line for row in passed])} "
                 f"({quote(passed[0].text)}) was skipped."
@@ -182,6 +216,11 @@ class HeaderFinder:
 
     def _spaced_readings(self, text: str) -> Iterator[list[str]]:
         width = self.model.width
+        spaced = self.dialect.separator == SPACES and "  " in self.model.text
+        placed = lined_up(text, self.model.text) if spaced else None
+        if placed and len(placed) == width and len(WORD.findall(text)) == width and not all(placed):
+            yield placed  # That there are as many words as columns is chance.
+            return
         bare = text.strip()
         if bare.startswith('("') and bare.endswith('")'):
             bare = bare[1:-1]
@@ -190,11 +229,11 @@ class HeaderFinder:
             cuts = [split(line, mark) for mark in ",;|" if mark in line]
             cuts += [pattern.findall(line) for pattern in (PHRASE, _WORD_WITH_UNIT, WORD)]
             for cells in cuts:
-                if len(cells) == width:
+                if len(cells) == width and not _parted_by_marks(cells):
                     yield [cell.strip('"').strip() for cell in cells]
             if len(cells := WORD.findall(line)) == width - 1 > 0 and self._has_row_names():
                 yield ["", *(cell.strip('"') for cell in cells)]
-        if self.dialect.separator == SPACES and "  " in self.model.text:
+        if spaced:
             aligned = align(text, self.model.text, PHRASE)
             if aligned and len(aligned) == width:
                 yield aligned

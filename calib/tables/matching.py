@@ -4,12 +4,13 @@ import re
 import unicodedata
 
 from calib.errors import InputError, suggest
+from calib.tables.specimens import specimen_advice
 from calib.tables.table import Column, Table
 from calib.tables.unit_names import split_unit, without_brackets
 from calib.tables.wording import count, listing, quote
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -26,20 +27,20 @@ class Matcher:
             self.exact[column.position] = [column]
             for name in {column.name, column.title, plain}:
                 self.exact.setdefault(name, []).append(column)
-            for name in {_fold(column.name), _fold(column.title), _fold(plain)}:
+            for name in {fold(column.name), fold(column.title), fold(plain)}:
                 self.folded.setdefault(name, []).append(column)
-            self.loose.setdefault(_fold(without_brackets(column.title).lstrip("#%")), []).append(column)
+            self.loose.setdefault(fold(without_brackets(column.title).lstrip("#%")), []).append(column)
 
     def find(self, wanted: str | int) -> list[Column]:
         """Return the columns with this name or position. More than one means that the name is ambiguous."""
         if isinstance(wanted, int):
             return self.exact.get(wanted, [])
         name = wanted.strip()
-        found = self.exact.get(name) or self.folded.get(_fold(name)) or self.loose.get(_fold(name))
+        found = self.exact.get(name) or self.folded.get(fold(name)) or self.loose.get(fold(name))
         if found:
             return found
         plain, unit = split_unit(name)
-        return [column for column in self.folded.get(_fold(plain), []) if unit and column.unit == unit]
+        return [column for column in self.folded.get(fold(plain), []) if unit and column.unit == unit]
 
     def one(self, name: str, wanted: str | int) -> Column:
         """Return the column for the study's `name`, which the file calls `wanted`."""
@@ -47,6 +48,8 @@ class Matcher:
         key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else f'"{name}"'
         if not found:
             raise InputError(self._missing(name, key, wanted))
+        if len(found) > 1 and self.table.specimens:
+            raise InputError(f"there are {len(found)} columns '{wanted}'. {specimen_advice(self.table)}")
         if len(found) > 1:
             places = listing([f"{column.position} ({quote(column.title)})" for column in found])
             raise InputError(
@@ -63,7 +66,9 @@ class Matcher:
             return (
                 f"there is no column {wanted}{purpose}. The key columns can give the positions {positions}."
             )
-        if any(column.title for column in table.columns):
+        if longer := [f"'{c.name}'" for c in table.columns if fold(c.name).startswith(fold(wanted) + " ")]:
+            hint = f'Name one of {listing(longer)}, as in columns = {{ {key} = "{longer[0][1:-1]}" }}.'
+        elif any(column.title for column in table.columns):
             hint = suggest(wanted, [column.name for column in table.columns])
             hint += f' Give the file\'s name for it, or its position, as in columns = {{ {key} = "…" }}.'
         else:
@@ -74,8 +79,8 @@ class Matcher:
         if any(column.unit == wanted for column in table.columns):
             hint += f" '{wanted}' was read as a unit; if it is a name, set header to its line."
         for row in reversed(table.skipped):
-            names = [_fold(split_unit(cell)[0]) for cell in row.cells]
-            if _fold(wanted) in names and len(names) >= len(table.columns):
+            names = [fold(split_unit(cell)[0]) for cell in row.cells]
+            if fold(wanted) in names and len(names) >= len(table.columns):
                 hint += f" If the names are those on line {row.line}, set header = {row.line}."
                 break
         return f"there is no column '{wanted}'{purpose}. {hint}"

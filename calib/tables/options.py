@@ -1,6 +1,7 @@
 """The study keys that settle what a file leaves ambiguous."""
 
 import sys
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -30,6 +31,10 @@ class ReadOptions(BaseModel):
     """The line that holds the column names, counted from 1, or False if there is none."""
     lines: tuple[Ordinal, Ordinal] | None = None
     """The first and last line to read."""
+    select: tuple[str, ...] = ()
+    """What to keep, by the file's own names and numbers: sets, nodes, a side, a curve, specimens."""
+    transposed: Annotated[bool, Field(strict=True)] = False
+    """Whether the file has a row for each quantity, and a column for each run or point."""
 
     def span(self) -> tuple[int, int]:
         """Return the first and the last line to look at. The names may stand above the chosen lines."""
@@ -63,6 +68,14 @@ class ReadOptions(BaseModel):
         if value is None or value is False or (type(value) is int and value >= 1):
             return value
         raise ValueError("give the number of the line that holds the names, counted from 1, or false")
+
+    @field_validator("select", mode="plain")
+    @classmethod
+    def _names_or_numbers(cls, value: Any) -> tuple[str, ...]:
+        items = () if value is None else value if isinstance(value, list | tuple) else [value]
+        if not all(isinstance(item, str | Real) and not isinstance(item, bool) for item in items):
+            raise ValueError('give a name, a number or a list of them, as in select = ["TOP", 12]')
+        return tuple(dict.fromkeys(str(item).strip() for item in items))
 
     @field_validator("lines")
     @classmethod

@@ -3,6 +3,7 @@
 import numpy as np
 
 from calib.tables.cells import EITHER_MARK, Notation
+from calib.tables.specimens import specimen_advice
 from calib.tables.table import Column, Document, Table
 from calib.tables.wording import count, quote
 
@@ -20,10 +21,10 @@ def has_stray_text(column: Column) -> bool:
     )
 
 
-def stray_text(table: Table, column: Column, noun: str = "line") -> str:
+def stray_text(table: Table, column: Column) -> str:
     """Return the place of the first text in a column, the text and the fix."""
     assert column.texts is not None
-    rows = column.text_rows()
+    rows, noun = column.text_rows(), table.noun
     text, line = column.texts[rows[0]], table.lines[rows[0]]
     if table.sheet is not None and text.startswith("="):
         fix = "The formula has no saved value: open the workbook in a spreadsheet program and save it."
@@ -41,6 +42,12 @@ def stray_text(table: Table, column: Column, noun: str = "line") -> str:
     place = f"{noun} {line}" if table.sheet is None else f"sheet '{table.sheet}', row {line}"
     more = f" (the first of {count(len(rows), 'such cell')})" if len(rows) > 1 else ""
     return f"{place}, column {quote(column.name)}: {quote(text)} is not a number{more}. {fix}"
+
+
+def advice(table: Table) -> list[str]:
+    """Return what the key select could take from a table."""
+    specimens = [specimen_advice(table)] if table.specimens else []
+    return [table.choice.message] if table.choice else specimens
 
 
 def encoding_notes(document: Document, columns: list[Column]) -> list[str]:

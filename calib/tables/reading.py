@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.errors import InputError
 from calib.tables.cells import unguard
-from calib.tables.document import naming, picked_table, read_document
+from calib.tables.choosing import Chosen, Wanted, choose, numbered_table, open_for, require_one_history
+from calib.tables.document import naming, read_document
 from calib.tables.frames import frame_of
-from calib.tables.options import parse_options
-from calib.tables.problems import encoding_notes, has_stray_text, stray_text
-from calib.tables.table import Column, main_table
+from calib.tables.options import ReadOptions, parse_options
+from calib.tables.problems import advice, encoding_notes, has_stray_text, stray_text
+from calib.tables.table import Column
 from calib.tables.wording import listing, quote
 
 
@@ -25,17 +25,37 @@ def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     Of several tables, the one with the most rows is read.
 
     The options are needed only where a file is ambiguous: `table` (counted from 1), `sheet`, `encoding`,
-    `separator`, `decimal`, `header` (the line of the names, or False) and `lines` (the first and the last).
+    `separator`, `decimal`, `header` (the line of the names, or False), `lines` (the first and the last),
+    `select` (the sets, nodes, side, curve or specimen to keep) and `transposed`.
     """
-    chosen = parse_options(options)
+    keys = parse_options(options)
     with naming(str(path)):
-        document = read_document(Path(path), chosen)
-        picked = picked_table(document, chosen)
-        table = picked or main_table(document.tables)
-        if table.fault:
-            raise InputError(table.fault)
+        return _frame(choose(read_document(Path(path), keys), keys))
+
+
+def read_output(path: Path, options: ReadOptions, wanted: Wanted) -> pd.DataFrame:
+    """As `read_table`, for a solver's output from which a study takes the `wanted` columns."""
+    with naming(str(path)):
+        document = open_for(path, options, wanted)
+        names = [name for name in wanted if isinstance(name, str)]
+        by_name = len(names) == len(wanted) and any(table.label for table in document.tables)
+        chosen = choose(document, options, names if by_name else ())
+        require_one_history(chosen, wanted)
+    return _frame(chosen)
+
+
+def specimen_names(path: Path, options: ReadOptions) -> list[str]:
+    """Return the specimens that stand side by side in a file's main table, or in the one that is picked."""
+    with naming(str(path)):
+        document = read_document(path, options.model_copy(update={"select": ()}))
+        table = numbered_table(document, options) or document.main
+    return list(table.specimens)
+
+
+def _frame(chosen: Chosen) -> pd.DataFrame:
+    table = chosen.table
     columns = [column for column in table.columns if not column.empty]
-    notes = document.notes_on(table, picked=picked is not None) + encoding_notes(document, columns)
+    notes = chosen.notes + advice(table) + encoding_notes(chosen.document, columns)
     notes += [f"At {stray_text(table, column)}" for column in columns if has_stray_text(column)]
     if empty := [quote(column.name) for column in table.columns if column.empty]:
         notes.append(f"Columns with no values were left out: {listing(empty)}.")

@@ -16,6 +16,7 @@ from calib.tables.splitting import COMMENT_MARK, split
 # How many like rows show that the body of a table has begun. Rows with text may be a long preamble.
 _STREAK, _STREAK_WITH_TEXT = 6, 100
 _FIRST_WINDOW, _GROWTH = 128, 32
+_LINES_AT_ONCE = 50_000
 _LARGE_FILE = 50_000_000
 
 
@@ -31,6 +32,16 @@ def scan(chunks: Iterable[list[str]], options: ReadOptions, size: int) -> tuple[
             limits.check(scanner.cells * size / sum(len(line) + 1 for line in lines), limits.CELLS, "cells")
         limits.check(scanner.cells, limits.CELLS, "cells")
     return scanner.rows, scanner.dialect
+
+
+def scan_rows(lines: list[str], numbers: list[int], dialect: Dialect) -> list[Row]:
+    """Return the rows of some lines, none of them empty, that were picked from a file."""
+    scanner = _Scanner(dialect, 0, large=False)
+    for start in range(0, len(lines), _LINES_AT_ONCE):
+        part = slice(start, start + _LINES_AT_ONCE)
+        scanner.read(lines[part], np.array(numbers[part]))
+        limits.check(scanner.cells, limits.CELLS, "cells")
+    return scanner.rows
 
 
 def _numbered(chunks: Iterable[list[str]], options: ReadOptions) -> Iterator[tuple[int, list[str]]]:
@@ -58,8 +69,9 @@ class _Scanner:
     def feed(self, first: int, lines: list[str]) -> None:
         blank = self.dialect.separator + ' \t\f\v\xa0\u3000"'
         filled = [line[0] not in blank or line.lstrip(blank) != "" if line else False for line in lines]
-        numbers = first + np.flatnonzero(filled)
-        lines = list(compress(lines, filled))
+        self.read(list(compress(lines, filled)), first + np.flatnonzero(filled))
+
+    def read(self, lines: list[str], numbers: np.ndarray) -> None:
         index = 0
         while index < len(lines):
             index += self._read_bulk(lines, numbers, index) or self._read_one(

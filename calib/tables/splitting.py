@@ -22,6 +22,10 @@ def part_numbers(line: str) -> str:
     return _TOUCHING.sub(" ", line.translate(_NO_BRACKETS)) if _ONLY_NUMBERS.fullmatch(line) else line
 
 
+def is_rule(line: str) -> bool:
+    return re.match(_RULE, line.strip()) is not None
+
+
 def split(line: str, separator: str) -> list[str]:
     """Return the cells of a line, without quotes or outer spaces."""
     if separator == SPACES:
@@ -50,3 +54,11 @@ def align(line: str, model: str, pieces: re.Pattern[str]) -> list[str] | None:
             return None
         cells[under[0]] = piece[0]
     return cells
+
+
+def lined_up(line: str, model: str) -> list[str] | None:
+    """As `align` for phrases, if they line up too well for chance: three or more, or two that are flush."""
+    cells = align(line, model, PHRASE)
+    own, others = ([m.span() for m in p.finditer(t.expandtabs())] for p, t in ((PHRASE, line), (WORD, model)))
+    flush = max(len({span[side] for span in own} & {span[side] for span in others}) for side in (0, 1))
+    return cells if len(own) > 2 or flush > 1 else None

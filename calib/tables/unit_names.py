@@ -20,6 +20,7 @@ _ALSO_A_NAME = re.compile(
 )
 _NO_UNIT = {"", "-", "--", "---", "–", "1", "/"}
 _BRACKETED = re.compile(r"(.*?)(\s*)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\})")
+_FULL_WIDTH = str.maketrans("（）［］【】〔〕％／", "()[][][]%/")
 _APPENDED = re.compile(r"(.+?)( / |/|, | in )(\S+)")
 
 
@@ -29,7 +30,7 @@ def is_unit(text: str) -> bool:
 
 def bare_unit(cell: str) -> str:
     """Return the unit in a cell of a units row: without brackets, and empty for a mark such as '-'."""
-    match = _BRACKETED.fullmatch(cell)
+    match = _BRACKETED.fullmatch(cell.translate(_FULL_WIDTH))
     unit = (match[3] or match[4] or match[5] or "").strip() if match and not match[1] else cell
     return "" if unit in _NO_UNIT else unit
 
@@ -45,14 +46,20 @@ def is_units_row(cells: list[str]) -> bool:
     return any(cell in ("s", "m", "N", "K", "V", "min", "in", "rad", "-") for cell in units)
 
 
+def are_surely_units(cells: list[str]) -> bool:
+    """Whether all the cells are units, and not all could as well be names."""
+    units = [unit for cell in cells if (unit := bare_unit(cell))]
+    return all(map(is_unit, units)) and not all(map(_ALSO_A_NAME.fullmatch, units))
+
+
 def split_unit(name: str) -> tuple[str, str]:
     """Part 'Force (kN)', 'Force [kN]' or 'Force / kN' into name and unit. Other names have no unit."""
-    if (match := _BRACKETED.fullmatch(name)) and match[1]:
+    if (match := _BRACKETED.fullmatch(name.translate(_FULL_WIDTH))) and match[1]:
         inner = (match[3] or match[4] or match[5] or "").strip()
         argument = not match[2] and inner in ("t", "h", "d", "1")
         set_apart = match[2] and match[3] and not inner.isdigit()
         if not argument and (is_unit(inner) or set_apart or inner == "-" or (match[2] and inner == "1")):
-            return match[1].rstrip(" _,"), bare_unit(inner)
+            return match[1].rstrip(" _,/"), bare_unit(inner)
     elif (match := _APPENDED.fullmatch(name)) and is_unit(match[3]):
         ratio = match[2] == "/" and _ALSO_A_NAME.fullmatch(match[3])
         if not ratio and not is_unit(name):

@@ -14,9 +14,15 @@ from calib.tables.unit_names import bare_unit
 
 # Spellings that Pint does not know, or takes for something else: to it, Nm is a yarn count and mil an angle.
 _SPELLINGS: dict[str, Any] = {
-    r"\b([kMm]?N)(mm|cm|m)\b": r"\1*\2",
+    r"\b([kMmc]?N)(mm|cm|m|s)\b": r"\1*\2",
+    r"\b([kMm]?Pa)s\b": r"\1*s",
+    r"\b(?:Grad|GRAD)\b": "degree",
+    r"(?i)(?:[°º]|\bdeg(?:rees?)?) ?(?=celsius|fahrenheit|kelvin)": "",
+    r"(?i)\bsek(?:unden?)?\b": "s",
+    r"(?i)\bminuten\b": "min",
+    r"(?i)\b(?:prozent|pct)\b": "percent",
     r"(?i)(?:[°º]|\bdeg(?:rees?)?\.?) ?([CF])\b": lambda match: f"deg{match[1].upper()}",
-    r"°K\b": "K",
+    r"(?:°|\bdeg(?:rees?)? ?)K\b": "K",
     r"[°º]": "degree",
     r"(?:μ|\bu|\bmicro)(?:ε|strain|e)\b": "ppm",
     r"ε|(?i:\b(?:strain|unitless)\b)": "dimensionless",
@@ -34,7 +40,31 @@ _SPELLINGS: dict[str, Any] = {
     r"(?<=[A-Za-z])(-?[1-4])\b": r"**\1",
     r"^/": "1/",
 }
-_SECOND_MEANINGS = {"C": "degC", "F": "degF", "lb": "lbf", "lbs": "lbf"}
+_SECOND_MEANINGS = {"C": "degC", "F": "degF", "lb": "lbf", "lbs": "lbf", "g": "standard_gravity"}
+# The units that engineers write, by Pint's names, with the prefixes that each may have. Pint reads far more,
+# and so finds a unit in most words: 'Grad' is a gigaradian to it, 'PA' a petaampere and 'MM' a megamolar.
+_IN_USE = {
+    "meter": "pico nano micro milli centi deci kilo",
+    "second": "femto pico nano micro milli",
+    "gram": "nano micro milli kilo mega",
+    "newton": "pico nano micro milli centi deca kilo mega giga",
+    "pascal": "micro milli hecto kilo mega giga tera",
+    "joule watt electron_volt watt_hour": "nano micro milli kilo mega giga",
+    "volt ampere coulomb ohm farad henry siemens tesla ampere_hour": "pico nano micro milli kilo",
+    "ohm hertz": "milli kilo mega giga",
+    "radian kelvin mole degree": "micro milli",
+    "liter poise stokes": "micro milli centi deci",
+    "bar torr": "milli kilo",
+    "mole calorie force_gram count": "kilo",
+    "pound_force_per_square_inch": "kilo mega",
+    "inch": "micro",
+    "minute hour day week year foot yard mile thou micron angstrom pound ounce slug slinch metric_ton "
+    "force_pound force_ounce force_kilogram force_metric_ton kip kip_per_square_inch dyne erg foot_pound "
+    "standard_atmosphere millimeter_Hg inch_Hg british_thermal_unit horsepower gallon cubic_centimeter "
+    "degree_Celsius degree_Fahrenheit degree_Rankine delta_degree_Celsius delta_degree_Fahrenheit "
+    "arcminute arcsecond turn revolutions_per_minute revolutions_per_second mile_per_hour kilometer_per_hour "
+    "standard_gravity percent permille ppm": "",
+}
 # Pint evaluates arithmetic, so a power may only be a small number.
 _PLAIN = re.compile(
     r"(?:1(?=/)|[^\W\d]|[%/() ·⁻]|\*(?!\*)|(?:\^|\*\*) ?\(?[-+]?\d(?:\.\d+)?\)?(?![\d ]*(?:\^|\*\*)))*"
@@ -54,6 +84,14 @@ def convert(values: ArrayLike, unit: str, to: str, *, what: str) -> np.ndarray:
         f"{what}: '{unit}' ({sources[0]:P}) cannot be converted to '{to}' ({targets[0]:P}). "
         "Check that the right columns are paired, or state the true unit with the key units."
     )
+
+
+def conversion(unit: str, to: str) -> str:
+    """Return in words how values are converted, as in 'from kN to N (× 1000)'."""
+    zero, one = convert([0, 1], unit, to, what=unit)
+    steps = [f"× {one - zero:.6g}"] * (f"{one - zero:.6g}" != "1" or not zero)
+    steps += [f"{'+' if zero > 0 else '−'} {abs(zero):.6g}"] * bool(zero)
+    return f"from {unit} to {to} ({', then '.join(steps)})"
 
 
 def _converted(numbers: np.ndarray, source: Any, target: Any) -> np.ndarray | None:
@@ -83,7 +121,19 @@ def _registry() -> Any:
 
 
 def _known_case(word: re.Match[str]) -> str:
-    return word[0] if word[0] in _registry() else word[0].lower()
+    return word[0] if _in_use(word[0]) else word[0].lower()
+
+
+def _in_use(word: str) -> bool:
+    if word == "dimensionless":
+        return True
+    if re.fullmatch("[A-Z]s", word):
+        return False  # To Pint this is a plural.
+    return any(
+        name in names.split() and (not prefix or prefix in prefixes.split())
+        for prefix, name, _ in _registry().parse_unit_name(word)[:1]
+        for names, prefixes in _IN_USE.items()
+    )
 
 
 def _readings(unit: str, what: str) -> list[Any]:
@@ -93,7 +143,8 @@ def _readings(unit: str, what: str) -> list[Any]:
         text = re.sub(pattern, replacement, text)
     text = re.sub(r"\b(?:[A-Z][a-z]{2,}|[A-Z]{3,})\b", _known_case, text)
     try:
-        if len(text) > 100 or not _PLAIN.fullmatch(text):
+        words = set(re.findall(r"[^\W\d]+", text)) - {"per", "squared", "cubed", "square", "cubic"}
+        if len(text) > 100 or not _PLAIN.fullmatch(text) or not all(map(_in_use, words)):
             raise ValueError(text)
         second = re.sub(r"\w+", lambda match: _SECOND_MEANINGS.get(match[0], match[0]), text)
         return [_registry().Unit(reading) for reading in dict.fromkeys([text, second])]

@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+from itertools import chain
 from numbers import Real
 from typing import Any, TextIO
 
@@ -18,8 +19,11 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
     Floats get the shortest digits that read back exactly, and missing values are `nan`. Text is quoted, with
     an apostrophe in front if a spreadsheet would take it for a formula or number; `read_table` removes that.
+    Text beyond ASCII brings a byte order mark, without which Excel assumes a legacy code page.
     """
-    with open(path, "w", encoding="utf-8", newline="") as file:
+    words = chain(frame.columns, *(column for _, column in frame.items() if column.dtype.kind not in "biuf"))
+    encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
+    with open(path, "w", encoding=encoding, newline="") as file:
         write_rows(frame, file)
 
 

@@ -151,7 +151,7 @@ def test_limits(file, monkeypatch, limit):
         (b"x,y\n", {}, "no rows of numbers"),
         (b"Width,5,mm\nRate,2,mm\nx,y,z,w\n", {}, "no rows of numbers"),
         (bytes(range(256)), {}, "binary"),
-        (b"\xd0\xcf\x11\xe0rest", {}, r"old \.xls"),
+        (b"\xd0\xcf\x11\xe0rest", {}, r"readable xls"),
         (b"PK\x03\x04rest", {}, "not a readable"),
         (b"x,y\n1,2\n3,4,5\n6,7\n", {}, "line 3 .* has 3 cells, but the table has 2 columns"),
         (b"x y z\n1 2 3\n4 5\n6 7 8\n", {}, "line 3 .* has 2 cells, but the table has 3 columns"),

@@ -25,7 +25,7 @@ def by_pandas(path, **layout):
 def test_exports(reference_data, name):
     shape, layout, (column, unit) = EXPORTS[name]
     path = reference_data / "exports" / name
-    frame = read_table(path)
+    frame = read_table(path).drop(columns="X_Value", errors="ignore")  # LabVIEW's implied time
     assert frame.shape == shape
     np.testing.assert_allclose(frame, by_pandas(path, header=None, **layout), rtol=1e-11)
     assert column in frame

@@ -15,6 +15,8 @@ from calib.tables.dialect import Dialect
 from calib.tables.headers import REACH, Header, HeaderFinder
 from calib.tables.options import SPACES
 from calib.tables.rows import Row
+from calib.tables.specimens import repeating
+from calib.tables.splitting import is_rule
 
 _WORD = re.compile(r"[^\W\d]")
 _STATISTIC = re.compile(
@@ -33,7 +35,7 @@ class Block:
     body: list[Row]
     header: Header | None
     above: Row | None
-    """The row just above the body, unless another block has it."""
+    """The row just above the body or its ruled line, unless another block has it."""
 
     @property
     def size(self) -> int:
@@ -134,9 +136,16 @@ class _Growth:
         else:
             self.finder.add_listed_units(header, self.rows[max(top - REACH, 0) : top])
         claimed = top - sum(row.line >= header.row.line for row in above) if header else top
-        previous = self.rows[top - 1] if top and self.layout.free[top - 1] else None
+        if header and claimed and repeating(header.names) and self._names_specimens(claimed - 1):
+            claimed -= 1
+        higher = top - 1 - (top > 1 and is_rule(self.rows[top - 1].text) and not self.rows[top - 1].spaced)
+        previous = self.rows[higher] if top and self.layout.free[higher] else None
         self.layout.free[claimed : bottom + 1] = [False] * (bottom + 1 - claimed)
         return Block(self.model, self.rows[top : bottom + 1], header, previous)
+
+    def _names_specimens(self, index: int) -> bool:
+        """Whether a row above names that repeat stands alone, so that its numbers name the specimens."""
+        return index == 0 or self.rows[index].spaced or not self._fits(self.rows[index - 1])
 
     def _grow(self, step: int) -> tuple[int, list[Row]]:
         """Return the last row that surely belongs to the table, and the rows of other kinds beyond it."""
@@ -186,6 +195,8 @@ class _Growth:
         if not gap:
             return True
         header = self.finder.find(gap[-REACH:])
+        if header and repeating(header.names):
+            return False
         if any(map(self._repeats_header, gap)) or (
             header and header.units and header.row is not gap[-1] and not header.row.comment
         ):

@@ -1,30 +1,33 @@
 """From the blocks of a file or a sheet to tables of named columns."""
 
 from bisect import bisect_left
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, repeat
+from itertools import takewhile
 
 import numpy as np
 
 from calib.tables import limits
-from calib.tables.cells import EITHER_MARK, EMPTY, NUMBER, TEXT, Notation, unguard
+from calib.tables.blocks import Block, find_blocks
+from calib.tables.cells import EITHER_MARK, EMPTY, NUMBER, TEXT, Notation
 from calib.tables.dialect import Dialect
-from calib.tables.layout import Block, find_blocks
 from calib.tables.options import SPACES, ReadOptions
 from calib.tables.rows import Row
+from calib.tables.specimens import find_specimens
 from calib.tables.splitting import WORD, align
 from calib.tables.table import Column, Table
-from calib.tables.unit_names import split_unit
+from calib.tables.unit_names import is_units_row
 from calib.tables.wording import count, line_ranges, quote
 
 
-def assemble(rows: list[Row], dialect: Dialect, options: ReadOptions) -> list[Table]:
+def tabulate(rows: list[Row], dialect: Dialect, options: ReadOptions) -> list[Table]:
     """Return the tables among the rows, with a note on each row that is left out below a table's start."""
     header = options.header
     if header and options.lines:
         first = options.lines[0]
-        units = [row for row in rows if row.line == header + 1 and not row.has_numbers]
+        between = (row for row in rows if header < row.line < first)
+        units = set(takewhile(lambda row: not row.has_numbers or is_units_row(row.cells), between))
         rows = [row for row in rows if row.line >= first or row.line == header or row in units]
     blocks = _join_pages(find_blocks(rows, dialect, header))
     used: set[Row] = set()
@@ -34,10 +37,11 @@ def assemble(rows: list[Row], dialect: Dialect, options: ReadOptions) -> list[Ta
     starts = [bisect_left(unused, block.body[0].line, key=lambda row: row.line) for block in blocks]
     tables = []
     for index, block in enumerate(blocks):
-        table = _build(block, dialect)
+        table = _from_block(block, dialect)
         table.skipped = unused[starts[index - 1] if index else 0 : starts[index]]
         last = index == len(blocks) - 1
         after = unused[starts[index] : None if last else starts[index + 1]]
+        table.specimens = find_specimens(table)
         if pages := [row for row in after if row.line < table.lines[-1]]:
             table.notes.append(
                 f"The table goes on below a repeated header, and was read as one: {_left_out(pages)}"
@@ -72,31 +76,32 @@ def _join_pages(blocks: list[Block]) -> list[Block]:
     return joined
 
 
-def _build(block: Block, dialect: Dialect) -> Table:
+def _from_block(block: Block, dialect: Dialect) -> Table:
     header, above = block.header, block.above
-    titles, units = (header.names, header.units) if header else ([], [])
+    table = build_table(block, dialect, *((header.names, header.units) if header else ()))
+    if header:
+        table.header_line = header.row.line if any(header.names) else None
+        table.notes[len(dialect.notes) : len(dialect.notes)] = header.notes
+    elif above and not above.remark and not block.body[0].spaced:
+        table.notes.insert(
+            len(dialect.notes),
+            f"Line {above.line} ({quote(above.text)}) was taken neither as the names nor as a row of the "
+            f"{count(block.model.width, 'column')} below it, and was left out.",
+        )
+    return table
+
+
+def build_table(
+    block: Block, dialect: Dialect, titles: Sequence[str] = (), units: Sequence[str] = ()
+) -> Table:
+    """Return the rows of a block as columns with these titles and units."""
     named = max((index + 1 for index, title in enumerate(titles) if title), default=0)
     width = max(named, len(block.model.cells))
     table = Table([], np.empty(0), notes=list(dialect.notes))
-    if header:
-        table.header_line = header.row.line
-        table.notes += header.notes
-    elif above and not above.remark and not block.body[0].spaced:
-        table.notes.append(
-            f"Line {above.line} ({quote(above.text)}) was taken neither as the names nor as a row of the "
-            f"{count(block.model.width, 'column')} below it, and was left out."
-        )
-    table.lines, columns = _gather(_fit_rows(block, width, dialect, table), width)
-    for column, title, listed in zip(
-        columns, chain(titles, repeat("")), chain(units, repeat("")), strict=False
-    ):
-        column.title = " ".join(unguard(title).split())
-        name, unit = split_unit(column.title)
-        column.name, column.unit = (name, unit) if listed in ("", unit) else (column.title, listed)
-        if column.title or not column.empty:
-            _try_other_mark(column, dialect, table)
-            table.columns.append(column)
-    _make_names_unique(table.columns)
+    table.lines, table.columns = _gather(_fit_rows(block, width, dialect, table), width)
+    table.rename(titles, units)
+    for column in table.columns:
+        _try_other_mark(column, dialect, table)
     return table
 
 
@@ -173,14 +178,3 @@ def _try_other_mark(column: Column, dialect: Dialect, table: Table) -> None:
             f"Column {column.position} was read with '{other.decimal}' as its decimal mark "
             f"(as in {texts[0]}), unlike the rest of the file."
         )
-
-
-def _make_names_unique(columns: list[Column]) -> None:
-    names = Counter(column.name for column in columns)
-    taken: set[str] = set()
-    for column in columns:
-        name = (column.name if names[column.name] == 1 else column.title) or f"column {column.position}"
-        while name in taken:
-            name += f" (column {column.position})"
-        column.name = name
-        taken.add(name)

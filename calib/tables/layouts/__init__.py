@@ -1,0 +1,49 @@
+"""Text files that a signature gives away, each with a small reader of its own.
+
+A new layout is a module with a `LAYOUT`, and one line in `_MODULES`. The first whose signature is found and
+whose reader returns a document takes the file.
+"""
+
+from importlib import import_module
+from pathlib import Path
+
+from calib.tables.decoding import read_lines
+from calib.tables.layouts.text import Layout, Text
+from calib.tables.options import ReadOptions
+from calib.tables.table import Document
+
+_MODULES = (
+    "calculix",
+    "dyna_nodout",
+    "dyna_rcforc",
+    "febio",
+    "ls_prepost",
+    "nastran",
+    "ansys",
+    "abaqus_field",
+    "abaqus_xy",
+    "openfoam",
+    "mts",
+    "anton_paar",
+    "ta_instruments",
+    "netzsch",
+    "labview",
+    "rigol",
+    "digitizer",
+)
+LAYOUTS: list[Layout] = [import_module(f"{__name__}.{name}").LAYOUT for name in _MODULES]
+
+
+def read_layout(path: Path, encoding: str, options: ReadOptions) -> Document | None:
+    """Return the tables of a file with a known layout, unless the keys say by line or number what to read."""
+    if options.header is not None or options.lines:
+        return None
+    head = next(read_lines(path, encoding), [])
+    start = "\n" + "\n".join(head) + "\n"
+    for layout in LAYOUTS:
+        if (options.table and layout.joins) or not layout.signature.search(start):
+            continue
+        if (document := layout.read(Text(path, encoding, options, head))) and document.tables:
+            document.format = layout.name
+            return document
+    return None

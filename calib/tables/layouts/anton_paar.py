@@ -1,0 +1,59 @@
+"""Anton Paar's RheoCompass: a table for each result, joined over its intervals. Many cells are empty."""
+
+import re
+
+import numpy as np
+
+from calib.tables.layouts.text import STARTS_WITH_NUMBER, Layout, Section, Text
+from calib.tables.table import Document
+from calib.tables.unit_names import bare_unit
+
+_NAMES = "Interval data:"
+
+
+def _read(text: Text) -> Document:
+    separator = next(line[len(_NAMES)] for line in text.head if line.startswith(_NAMES))
+    sections: list[Section] = []
+    result, section = "", None
+    header: list[list[str]] = []
+    for number, line in text:
+        first, _, rest = line.partition(separator)
+        if first == _NAMES:
+            header, section = [rest.split(separator)], None
+        elif first:
+            header, section = [], None
+            if first == "Result:":
+                result = rest.strip(separator + " ")
+                sections.append(Section())
+        elif header and STARTS_WITH_NUMBER.match(rest):
+            if section is None:
+                titles, units = _columns(header)
+                if not sections or (sections[-1].titles, sections[-1].units) != (titles, units):
+                    sections.append(Section(titles, units, result, number - len(header)))
+                section = sections[-1]
+                section.begin_block()
+            section.add(number, line)
+        elif header and rest.strip(separator + " "):
+            section.add(number, line) if section else header.append(rest.split(separator))
+    sections = [section for section in sections if section.lines]
+    document = text.joined(sections, separator)
+    for table, section in zip(document.tables, sections, strict=True):
+        if len(section.starts) > 1:
+            firsts = np.array(section.numbers)[section.starts]
+            table.append("Interval", np.searchsorted(firsts, table.lines, side="right").astype(float))
+    return document
+
+
+def _columns(header: list[list[str]]) -> tuple[list[str], list[str]]:
+    """Below the names stand further words, such as 'Waveform', and the units in brackets."""
+    titles, units = ["", *header[0]], [""] * (len(header[0]) + 1)
+    for row in header[1:]:
+        for index, cell in enumerate(map(str.strip, row[: len(header[0])]), 1):
+            if cell.startswith("["):
+                units[index] = bare_unit(cell)
+            elif cell:
+                titles[index] += f" {cell}"
+    return titles, units
+
+
+LAYOUT = Layout("Anton Paar RheoCompass", re.compile(rf"\n{_NAMES}[\t;,]"), _read, joins=True)

@@ -1,0 +1,205 @@
+"""A solver's printout, a block for each quantity and time, as a table over time.
+
+What has one row at each time (a total, a set of one node, a selected node) is joined into one table. What has
+several gives a table with a row for each time and node, until `select` picks some. The time is the last
+column, so that every other column has the position that it has in its block.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+
+from calib.errors import InputError, suggest
+from calib.tables.layouts.text import Section, Text
+from calib.tables.matching import fold
+from calib.tables.table import Choice, Column, Document, Table
+from calib.tables.wording import count, listing, quote
+
+
+@dataclass
+class Series(Section):
+    """One quantity of one set at all times. Its first `keys` columns give a row's node or element."""
+
+    quantity: str = ""
+    keys: int = 0
+    increments: list[int] = field(default_factory=list)
+    """That of each block."""
+
+
+@dataclass
+class _Part:
+    series: Series
+    columns: list[Column]
+    lines: np.ndarray
+    increments: np.ndarray
+    item: str = ""
+
+    @property
+    def single(self) -> bool:
+        return bool(np.all(np.diff(self.increments) > 0))
+
+    @property
+    def items(self) -> np.ndarray:
+        """(rows, keys)"""
+        return np.array([column.values for column in self.columns[: self.series.keys]]).T
+
+
+class History:
+    """Collects the blocks of a printout."""
+
+    def __init__(self, text: Text, *, fixed_width: bool = True) -> None:
+        self.text, self.fixed_width = text, fixed_width
+        self.series: dict[tuple[str, str], Series] = {}
+        self.times: list[float] = []
+        self.notes: list[str] = []
+
+    def begin(self, time: float, label: str, quantity: str, titles: list[str], keys: int) -> Series:
+        """Start a block, and return the series to add its rows to. `label` is the name of its set."""
+        series = self.series.get((label, quantity))
+        if series is None:
+            series = self.series[label, quantity] = Series(titles, label=label, quantity=quantity, keys=keys)
+        # Small increments may print the same rounded time.
+        if self.times[-1:] != [time] or series.increments[-1:] == [len(self.times) - 1]:
+            self.times.append(time)
+        series.begin_block()
+        series.increments.append(len(self.times) - 1)
+        return series
+
+    def document(self) -> Document | None:
+        parts = [self._part(series) for series in self.series.values() if series.lines]
+        if not parts:
+            return None
+        parts = self._selected(parts)
+        groups: dict[object, list[_Part]] = {}
+        for part in parts:
+            alike = (part.series.label, part.increments.tobytes(), part.items.tobytes())
+            groups.setdefault(None if part.single else alike, []).append(part)
+        tables = {
+            key: self._by_item(group) if key else self._over_time(group) for key, group in groups.items()
+        }
+        preferred = tables.get(None) if len(self.times) > 1 or self.text.options.select else None
+        if preferred:
+            preferred.notes += [table.choice.message for table in tables.values() if table.choice][:1]
+        return Document(list(tables.values()), preferred=preferred, selected=True)
+
+    def _part(self, series: Series) -> _Part:
+        sizes = np.diff([*series.starts, len(series.lines)])
+        widths = [len(line.rstrip()) for line in series.lines[-2:]]
+        cut = self.fixed_width and widths[-1] < widths[0] and series.numbers[-1] == self._last_row
+        table = self.text.table(series)
+        if cut or table.fault or len(table.lines) < len(series.lines) or any(c.empty for c in table.columns):
+            raise InputError(
+                table.fault
+                or f"line {series.numbers[-1]} ({quote(series.lines[-1])}) is cut short. The solver was "
+                "stopped while it wrote, or the disk was full."
+            )
+        self.notes += table.notes
+        return _Part(series, table.columns, table.lines, np.repeat(series.increments, sizes))
+
+    @property
+    def _last_row(self) -> int:
+        return max(series.numbers[-1] for series in self.series.values() if series.lines)
+
+    def _selected(self, parts: list[_Part]) -> list[_Part]:
+        """Keep the sets that are named, if any is, and give each node that is named its own columns."""
+        sets = {fold(part.series.label): part.series.label for part in parts if part.series.label}
+        words = self.text.options.select
+        named = {fold(word) for word in words} & set(sets)
+        numbers = [word for word in words if fold(word) not in sets]
+        picks = [[(word, own) for word in numbers for own in _rows_of(part, word)] for part in parts]
+        if unknown := [word for word in numbers if all(word != hit for own in picks for hit, _ in own)]:
+            items = listing([*dict.fromkeys(item for part in parts for item in _item_names(part))])
+            hints = [suggest(unknown[0], sets.values())] if sets else []
+            hints += [f"The file has the numbers {items}."] if items else []
+            raise InputError(f"select: there is no set, node or element '{unknown[0]}'. {' '.join(hints)}")
+        kept = []
+        for part, own in zip(parts, picks, strict=True):
+            if own:
+                kept += [piece for _, piece in own]
+            elif not named or fold(part.series.label) in named:
+                kept.append(part)
+        return kept
+
+    def _over_time(self, parts: list[_Part]) -> Table:
+        increments = np.unique(np.concatenate([part.increments for part in parts]))
+        lines = np.zeros(len(increments), int)
+        spread = []
+        for part in reversed(parts):
+            rows = np.searchsorted(increments, part.increments)
+            lines[rows] = part.lines
+            spread.append(replace(part, columns=[_spread(c, rows, len(lines)) for c in part.columns]))
+        table = self._table(spread[::-1], lines, increments)
+        table.label = "history"
+        if gaps := [_described(part) for part in parts if len(part.lines) < len(lines)]:
+            table.notes.append(f"Not printed at every time, and so missing at some: {listing(gaps)}.")
+        return table
+
+    def _by_item(self, parts: list[_Part]) -> Table:
+        first, keys = parts[0], parts[0].series.keys
+        rest = [replace(part, columns=part.columns[keys:]) for part in parts[1:]]
+        table = self._table([first, *rest], first.lines, first.increments)
+        table.label = first.series.label or first.series.quantity
+        if keys and first.increments[0] != first.increments[-1]:
+            names, items = tuple(column.name for column in table.columns[:keys]), _item_names(first)
+            table.choice = Choice(
+                names,
+                f"There are several rows at each time for {_described(first)}, by {' and '.join(names)} "
+                f"({count(len(items), 'number')}: {listing(items)}). Choose one, as in select = {items[0]}.",
+            )
+        return table
+
+    def _table(self, parts: list[_Part], lines: np.ndarray, increments: np.ndarray) -> Table:
+        owned = [(part, column) for part in parts for column in part.columns]
+        columns = [replace(column, position=at) for at, (_, column) in enumerate(owned, 1)]
+        table = Table(columns, lines, notes=list(dict.fromkeys(self.notes)))
+        table.rename(_titles(owned))
+        table.append("time", np.array(self.times)[increments])
+        return table
+
+
+def _described(part: _Part) -> str:
+    return " of ".join(filter(None, [part.series.quantity, part.series.label]))
+
+
+def _item_names(part: _Part) -> list[str]:
+    return [f"{item:.0f}" for item in np.unique(part.columns[0].values)] if part.series.keys else []
+
+
+def _rows_of(part: _Part, word: str) -> list[_Part]:
+    """Return the rows of a node or an element: one part for each integration point, called as in '12.3'."""
+    if not part.series.keys or not word.partition(".")[0].isdecimal():
+        return []
+    items, pieces = part.items, []
+    for item in np.unique(items[items[:, 0] == int(word.partition(".")[0])], axis=0):
+        name = ".".join(f"{key:.0f}" for key in item)
+        if name == word or "." not in word:
+            rows = np.flatnonzero((items == item).all(axis=1))
+            own = Table([replace(column) for column in part.columns], part.lines)
+            own.keep_rows(rows)
+            pieces.append(_Part(part.series, own.columns, own.lines, part.increments[rows], name))
+    return pieces
+
+
+def _spread(column: Column, rows: np.ndarray, size: int) -> Column:
+    values, texts = np.full(size, np.nan), None if column.texts is None else np.full(size, None, object)
+    values[rows] = column.values
+    if texts is not None:
+        texts[rows] = column.texts
+    return replace(column, values=values, texts=texts)
+
+
+def _titles(owned: list[tuple[_Part, Column]]) -> list[str]:
+    """Return each column's title, with as little of its set, node and quantity as tells it from others."""
+    traits = [(part.series.label, part.item, part.series.quantity) for part, _ in owned]
+    titles = [column.title for _, column in owned]
+    for title, times in Counter(titles).items():
+        rivals = [index for index, (_, column) in enumerate(owned) if column.title == title]
+        for used in (used for size in (1, 2, 3) for used in combinations(range(3), size) if times > 1):
+            names = [" ".join(filter(None, [title, *(traits[i][t] for t in used)])) for i in rivals]
+            if len(set(names)) == times and title not in names:
+                for index, name in zip(rivals, names, strict=True):
+                    titles[index] = name
+                break
+    return titles
