@@ -10,7 +10,7 @@ from calib.tables.document import read_document
 from calib.tables.matching import Matcher, fold
 from calib.tables.options import ReadOptions
 from calib.tables.specimens import one_specimen, specimen_advice
-from calib.tables.table import Document, Table, main_table
+from calib.tables.table import HISTORY, Document, Table, main_table
 from calib.tables.wording import count, listing
 
 Wanted = Collection[str | int]
@@ -47,7 +47,13 @@ def open_for(path: Path, options: ReadOptions, wanted: Wanted) -> Document:
 
 
 def _found(tables: list[Table], wanted: Wanted) -> set[str | int]:
-    return {name for matcher in map(Matcher, tables) for name in wanted if matcher.find(name)}
+    """In a solver's history, a name counts that only lacks its set or node."""
+    return {
+        name
+        for matcher in map(Matcher, tables)
+        for name in wanted
+        if matcher.find(name) or (matcher.table.label == HISTORY and matcher.longer_names(name))
+    }
 
 
 def choose(document: Document, options: ReadOptions, wanted: Wanted = ()) -> Chosen:

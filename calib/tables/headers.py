@@ -157,8 +157,9 @@ class HeaderFinder:
         if higher and not all(header.names[: self.model.width]) and not header.row.spaced:
             upper = self.names(higher[-1])
             if upper and len(upper) == len(header.names) and higher[-1] not in header.used:
-                header.names = [own or other for own, other in zip(header.names, upper, strict=True)]
-                header.used.append(higher[-1])
+                merged = [own or other for own, other in zip(header.names, upper, strict=True)]
+                header.used += higher[-1:] if merged != header.names else []
+                header.names = merged
         if passed := [row for row in lower if row not in header.used and (not row.remark or _has_units(row))]:
             header.notes.append(
                 f"Between the column names and the numbers, {line_ranges([row.line for row in passed])} "

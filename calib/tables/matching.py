@@ -42,6 +42,10 @@ class Matcher:
         plain, unit = split_unit(name)
         return [column for column in self.folded.get(fold(plain), []) if unit and column.unit == unit]
 
+    def longer_names(self, wanted: str | int) -> list[str]:
+        """Return the names that say more, as 'fy TOP' does than 'fy'."""
+        return [c.name for c in self.table.columns if fold(c.name).startswith(f"{fold(str(wanted))} ")]
+
     def one(self, name: str, wanted: str | int) -> Column:
         """Return the column for the study's `name`, which the file calls `wanted`."""
         found = self.find(wanted)
@@ -66,7 +70,7 @@ class Matcher:
             return (
                 f"there is no column {wanted}{purpose}. The key columns can give the positions {positions}."
             )
-        if longer := [f"'{c.name}'" for c in table.columns if fold(c.name).startswith(fold(wanted) + " ")]:
+        if longer := [f"'{name}'" for name in self.longer_names(wanted)]:
             hint = f'Name one of {listing(longer)}, as in columns = {{ {key} = "{longer[0][1:-1]}" }}.'
         elif any(column.title for column in table.columns):
             hint = suggest(wanted, [column.name for column in table.columns])

@@ -12,6 +12,9 @@ from calib.tables.rows import Row
 from calib.tables.unit_names import split_unit
 from calib.tables.wording import count, listing
 
+HISTORY = "history"
+"""The label of the table that joins all that a solver prints once at each time."""
+
 
 @dataclass
 class Column:
@@ -118,7 +121,8 @@ class Document:
 
     @property
     def main(self) -> Table:
-        return self.preferred or main_table(self.tables)
+        sound = [table for table in self.tables if not (table.fault and table.label)]
+        return self.preferred or main_table(sound or self.tables)
 
     def notes_on(self, table: Table, *, picked: bool) -> list[str]:
         """Return what the user should know about this table. `picked` says that they chose it themselves."""
@@ -126,6 +130,7 @@ class Document:
         if not picked and len(self.tables) > 1:
             others = listing([str(other) for other in self.tables if other is not table], 3)
             fix = "select to its name" if table.label else "table to its number"
+            fix = "select to its set or nodes" if self.selected else fix
             notes.append(
                 f"Of {len(self.tables)} tables, {table} was read, and not {others}. "
                 f"To read another, set {fix}."

@@ -36,6 +36,8 @@ _SPELLINGS: dict[str, Any] = {
     r"(?i)\bgpa\b": "GPa",
     r"(?i)\bkpa\b": "kPa",
     r"(?i)\bkn\b": "kN",
+    r"(?i)\bkg\b": "kg",
+    r"(?i)\bhz\b": "Hz",
     r"(?<=[A-Za-z])[-.⋅](?=[A-Za-z])": "*",
     r"(?<=[A-Za-z])(-?[1-4])\b": r"**\1",
     r"^/": "1/",

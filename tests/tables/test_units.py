@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from calib.errors import InputError
-from calib.tables import convert
+from calib.tables import conversion, convert
 
 
 @pytest.mark.parametrize(
@@ -42,6 +42,10 @@ from calib.tables import convert
         ("Hz", "rpm", 60),
         ("Hz", "1/s", 1),
         ("widgets", "widgets", 1),
+        ("Grad", "rad", math.pi / 180),
+        ("Grad C", "K", 274.15),
+        ("mPas", "Pa s", 1e-3),
+        ("g", "m/s^2", 9.80665),
     ],
 )
 def test_spellings(unit, to, one):
@@ -55,6 +59,20 @@ def test_spellings(unit, to, one):
 def test_refusals(unit, to):
     with pytest.raises(InputError, match=r"^output 'y': .*key units"):
         convert([1], unit, to, what="output 'y'")
+
+
+@pytest.mark.parametrize(
+    ("unit", "to"), [("grad", "deg"), ("PA", "A"), ("Mm", "mm"), ("ton", "kg"), ("Gs", "s")]
+)
+def test_only_units_that_engineers_write_are_known(unit, to):
+    with pytest.raises(InputError, match="is not known"):
+        convert([1], unit, to, what="y")
+
+
+def test_a_conversion_in_words():
+    assert conversion("kN", "N") == "from kN to N (× 1000)"
+    assert conversion("K", "°C") == "from K to °C (− 273.15)"
+    assert conversion("°C", "°F") == "from °C to °F (× 1.8, then + 32)"
 
 
 def test_slow_libraries_are_not_imported_until_needed():

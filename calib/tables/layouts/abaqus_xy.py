@@ -8,7 +8,7 @@ from calib.tables.table import Document
 
 _LAST_LINE = re.compile(r" {4,}X {2,}\S")
 # The spaces that belong in the names which Abaqus makes up, and which a line break swallows.
-_LOST_SPACE = re.compile(r"(?<=\S)(?=(?:PI|N|E|IP|SP): ?\S)(?<![:A-Z])|(?<= PI:)(?=\S)|(?<= [NE]:)(?=\S)")
+_LOST_SPACE = re.compile(r"\n(?=(?:PI|N|E|IP|SP): )|(?<=I:)\n|(?<= [NE]:)\n|(?<=[IS]P:)\n")
 
 
 def _read(text: Text) -> Document:
@@ -43,8 +43,9 @@ def _unwrapped(header: list[str]) -> list[str]:
         under = [i for i, end in enumerate(ends) if end.start() < piece.end() and piece.start() < end.end()]
         if len(under) != 1:
             return []
-        starts[under[0]] += piece[0] + " " * (len(piece[0]) < full)
-    return [_LOST_SPACE.sub(" ", start + end[0]) for start, end in zip(starts, ends, strict=True)]
+        starts[under[0]] += piece[0] + (" " if len(piece[0]) < full else "\n")
+    names = [start + end[0] for start, end in zip(starts, ends, strict=True)]
+    return [_LOST_SPACE.sub(" ", name).replace("\n", "") for name in names]
 
 
 LAYOUT = Layout("Abaqus XY report", re.compile(r"\n {20,}\S.*\n {4,}X {2,}\S.*\n *\n +[-\d]"), _read)

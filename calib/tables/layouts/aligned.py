@@ -37,7 +37,9 @@ def _placed(header: Sequence[str], rows: Sequence[str], width: int) -> list[str]
             overlaps = [np.minimum(ends, p.end()) - np.maximum(starts, p.start()) for p in phrases]
             places = [int(overlap.argmax()) for overlap in overlaps]
             if len(set(places)) < len(places) or any((overlap > 0).sum() > 1 for overlap in overlaps):
-                return None
+                if line == header[-1]:
+                    return None
+                continue  # A title over several columns
         for place, phrase in zip(places, phrases, strict=True):
             parts[place].append(phrase[0])
     return [" ".join(words) for words in parts]

@@ -6,7 +6,7 @@ from calib.tables.layouts.text import Layout, Section, Text
 from calib.tables.table import Document
 
 _HEADER = re.compile(r" +(?:NODE|ELEM)(?: +[A-Z][\w.]*)+ *")
-_ROW = re.compile(r" *\d+ +[-+.\d]")
+_ROW = re.compile(r" *\d+[ -]")
 _STEP = re.compile(r" *LOAD STEP= *(\d+) +SUBSTEP= *(\d+)")
 
 

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from calib.tables.layouts.text import STARTS_WITH_NUMBER, Layout, Section, Text
 from calib.tables.table import Document
 from calib.tables.unit_names import bare_unit
@@ -33,14 +31,15 @@ def _read(text: Text) -> Document:
                 section = sections[-1]
                 section.begin_block()
             section.add(number, line)
+        elif section and rest.strip(separator + " "):
+            section.add(number, line)
         elif header and rest.strip(separator + " "):
-            section.add(number, line) if section else header.append(rest.split(separator))
+            header.append(rest.split(separator))
     sections = [section for section in sections if section.lines]
     document = text.joined(sections, separator)
     for table, section in zip(document.tables, sections, strict=True):
         if len(section.starts) > 1:
-            firsts = np.array(section.numbers)[section.starts]
-            table.append("Interval", np.searchsorted(firsts, table.lines, side="right").astype(float))
+            table.append("Interval", section.blocks_of(table.lines) + 1.0)
     return document
 
 

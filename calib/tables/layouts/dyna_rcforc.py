@@ -8,7 +8,7 @@ from calib.errors import InputError
 from calib.tables.layouts.text import Layout, Section, Text
 from calib.tables.matching import fold
 from calib.tables.table import Choice, Document, Table
-from calib.tables.wording import listing, quote
+from calib.tables.wording import line_ranges, listing
 
 _ROW = re.compile(r" *(?i:surf[ab]|slave|master) +\d+ +time ?[ \d]")
 _LABEL = re.compile(r" (time|mass|m?[xyz])(?=[ \d+-])")
@@ -16,19 +16,19 @@ _LEGEND = re.compile(r"\s*(\d+)\s+(\S.*?)\s*")
 
 
 def _read(text: Text) -> Document:
-    section, contacts = Section(), {}
+    section, contacts, strange = Section(), {}, []
     for number, line in text:
         if _ROW.match(line):
-            section.titles = section.titles or ["side", "id", *_LABEL.findall(line)]
+            section.titles = max(section.titles, ["side", "id", *_LABEL.findall(line)], key=len)
             section.add(number, _LABEL.sub(" ", line))
-        elif not section.lines and (match := _LEGEND.fullmatch(line)):
+        elif section.lines and line.strip():
+            strange.append(number)
+        elif match := _LEGEND.fullmatch(line):
             contacts[fold(match[2])] = match[1]
-    if len(section.lines[-1].rstrip()) < min(len(line.rstrip()) for line in section.lines[-3:-1] or [""]):
-        raise InputError(
-            f"line {section.numbers[-1]} ({quote(section.lines[-1])}) is cut short. The solver was stopped "
-            "while it wrote, or the disk was full."
-        )
+    section.require_whole_end()
     table = text.table(section)
+    if strange:
+        table.notes.append(f"Left out, being no row of forces: {line_ranges(strange)}.")
     for column in table.columns[2:]:
         column.position = 2 * column.position - 2  # The labels count as columns.
     _keep(table, [contacts.get(fold(word), word) for word in text.options.select])

@@ -47,7 +47,10 @@ def _titles(data: str, cells: list[str]) -> list[str]:
 
 LAYOUT = Layout(
     "FEBio data records",
-    re.compile(r"\n(?:\*?Step *= *\d+ *\n\*?Time *= *\S+ *\n\*?Data *=|Data Record #\d+\n=====)"),
+    re.compile(
+        r"\n(?:\*?Step *= *\d+ *\n\*?Time *= *\S+ *\n\*?Data *=|Data Record #\d+\n====="
+        r"| *F I N I T E   E L E M E N T S   F O R   B I O)"
+    ),
     _read,
     joins=True,
 )

@@ -14,8 +14,8 @@ import numpy as np
 from calib.errors import InputError, suggest
 from calib.tables.layouts.text import Section, Text
 from calib.tables.matching import fold
-from calib.tables.table import Choice, Column, Document, Table
-from calib.tables.wording import count, listing, quote
+from calib.tables.table import HISTORY, Choice, Column, Document, Table
+from calib.tables.wording import listing
 
 
 @dataclass
@@ -85,18 +85,14 @@ class History:
         return Document(list(tables.values()), preferred=preferred, selected=True)
 
     def _part(self, series: Series) -> _Part:
-        sizes = np.diff([*series.starts, len(series.lines)])
-        widths = [len(line.rstrip()) for line in series.lines[-2:]]
-        cut = self.fixed_width and widths[-1] < widths[0] and series.numbers[-1] == self._last_row
+        if self.fixed_width and series.numbers[-1] == self._last_row:
+            series.require_whole_end()
         table = self.text.table(series)
-        if cut or table.fault or len(table.lines) < len(series.lines) or any(c.empty for c in table.columns):
-            raise InputError(
-                table.fault
-                or f"line {series.numbers[-1]} ({quote(series.lines[-1])}) is cut short. The solver was "
-                "stopped while it wrote, or the disk was full."
-            )
+        if table.fault:
+            raise InputError(table.fault)
+        blocks = series.blocks_of(table.lines)
         self.notes += table.notes
-        return _Part(series, table.columns, table.lines, np.repeat(series.increments, sizes))
+        return _Part(series, table.columns, table.lines, np.array(series.increments)[blocks])
 
     @property
     def _last_row(self) -> int:
@@ -105,12 +101,12 @@ class History:
     def _selected(self, parts: list[_Part]) -> list[_Part]:
         """Keep the sets that are named, if any is, and give each node that is named its own columns."""
         sets = {fold(part.series.label): part.series.label for part in parts if part.series.label}
-        words = self.text.options.select
+        words = [word for word in self.text.options.select if word != HISTORY]
         named = {fold(word) for word in words} & set(sets)
         numbers = [word for word in words if fold(word) not in sets]
         picks = [[(word, own) for word in numbers for own in _rows_of(part, word)] for part in parts]
         if unknown := [word for word in numbers if all(word != hit for own in picks for hit, _ in own)]:
-            items = listing([*dict.fromkeys(item for part in parts for item in _item_names(part))])
+            items = listing([*dict.fromkeys(item for part in parts for item in _numbers(part))])
             hints = [suggest(unknown[0], sets.values())] if sets else []
             hints += [f"The file has the numbers {items}."] if items else []
             raise InputError(f"select: there is no set, node or element '{unknown[0]}'. {' '.join(hints)}")
@@ -131,7 +127,7 @@ class History:
             lines[rows] = part.lines
             spread.append(replace(part, columns=[_spread(c, rows, len(lines)) for c in part.columns]))
         table = self._table(spread[::-1], lines, increments)
-        table.label = "history"
+        table.label = HISTORY
         if gaps := [_described(part) for part in parts if len(part.lines) < len(lines)]:
             table.notes.append(f"Not printed at every time, and so missing at some: {listing(gaps)}.")
         return table
@@ -142,11 +138,13 @@ class History:
         table = self._table([first, *rest], first.lines, first.increments)
         table.label = first.series.label or first.series.quantity
         if keys and first.increments[0] != first.increments[-1]:
-            names, items = tuple(column.name for column in table.columns[:keys]), _item_names(first)
+            names = tuple(column.name for column in table.columns[:keys])
+            items = [_item_name(item) for item in first.items[first.increments == first.increments[0]][:10]]
+            example = items[0] if keys == 1 else f'"{items[0]}"'
             table.choice = Choice(
                 names,
                 f"There are several rows at each time for {_described(first)}, by {' and '.join(names)} "
-                f"({count(len(items), 'number')}: {listing(items)}). Choose one, as in select = {items[0]}.",
+                f"({listing(items)}). Choose one, as in select = {example}.",
             )
         return table
 
@@ -163,7 +161,11 @@ def _described(part: _Part) -> str:
     return " of ".join(filter(None, [part.series.quantity, part.series.label]))
 
 
-def _item_names(part: _Part) -> list[str]:
+def _item_name(keys: np.ndarray) -> str:
+    return ".".join(f"{key:.0f}" for key in keys)
+
+
+def _numbers(part: _Part) -> list[str]:
     return [f"{item:.0f}" for item in np.unique(part.columns[0].values)] if part.series.keys else []
 
 
@@ -173,7 +175,7 @@ def _rows_of(part: _Part, word: str) -> list[_Part]:
         return []
     items, pieces = part.items, []
     for item in np.unique(items[items[:, 0] == int(word.partition(".")[0])], axis=0):
-        name = ".".join(f"{key:.0f}" for key in item)
+        name = _item_name(item)
         if name == word or "." not in word:
             rows = np.flatnonzero((items == item).all(axis=1))
             own = Table([replace(column) for column in part.columns], part.lines)

@@ -15,7 +15,7 @@ _STORED = re.compile(r"Stored at:\W+(\d+(?:\.\d+)?)\W+(\w+)")
 
 def _read(text: Text) -> Document | None:
     sections: dict[tuple[str, ...], Section] = {}
-    counts: dict[int, list[float]] = defaultdict(list)
+    counts: dict[tuple[str, ...], list[float]] = defaultdict(list)
     title, separator, counter, stored = "", "\t", "", np.nan
     section = None
     above: list[str] = []
@@ -30,7 +30,7 @@ def _read(text: Text) -> Document | None:
                     sections[key] = Section(names, [*map(bare_unit, units)], title, number - 2)
                 section = sections[key]
                 section.begin_block()
-                counts[id(section)].append(stored)
+                counts[key].append(stored)
             section.add(number, line)
         elif match := _BLOCK.match(line):
             title, separator, stored, section, above = match[1].strip('" '), match[2], np.nan, None, []
@@ -43,11 +43,9 @@ def _read(text: Text) -> Document | None:
     if all(len(section.starts) == 1 for section in sections.values()):
         return None
     document = text.joined(sections.values(), separator)
-    for table, section in zip(document.tables, sections.values(), strict=True):
-        if not np.isnan(counts[id(section)]).all():
-            firsts = np.array(section.numbers)[section.starts]
-            blocks = np.searchsorted(firsts, table.lines, side="right") - 1
-            table.append(counter, np.array(counts[id(section)])[blocks])
+    for table, (key, section) in zip(document.tables, sections.items(), strict=True):
+        if not np.isnan(counts[key]).all():
+            table.append(counter, np.array(counts[key])[section.blocks_of(table.lines)])
     return document
 
 

@@ -23,7 +23,7 @@ def _read(text: Text) -> Document:
             cases = {} if raw.startswith("1") else cases
         elif _TITLE.fullmatch(line):
             title = " ".join(word.replace(" ", "") for word in re.split(r" {2,}", line.strip()))
-            section, header = None, []
+            title, section, header = "" if "ECHO" in title else title, None, []
         elif case := _CASE.search(line):
             cases[case[0].split()[0]], section = " ".join(case[0].split()), None
         elif title and header and STARTS_WITH_NUMBER.match(line):

@@ -7,6 +7,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from calib.errors import InputError
 from calib.tables.blocks import Block
 from calib.tables.decoding import read_lines
 from calib.tables.dialect import detect_dialect
@@ -15,6 +18,7 @@ from calib.tables.plain import read_plain
 from calib.tables.scanning import scan_rows
 from calib.tables.table import Document, Table
 from calib.tables.tabulation import build_table
+from calib.tables.wording import quote
 
 STARTS_WITH_NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
 
@@ -40,6 +44,19 @@ class Section:
     def add(self, number: int, line: str) -> None:
         self.numbers.append(number)
         self.lines.append(line)
+
+    def blocks_of(self, lines: np.ndarray) -> np.ndarray:
+        """Return the block that each of these lines is in, counted from 0."""
+        return np.searchsorted(self.starts, np.searchsorted(self.numbers, lines), side="right") - 1
+
+    def require_whole_end(self) -> None:
+        """Refuse rows of fixed width whose last is shorter than those before it."""
+        *before, last = (len(line.rstrip()) for line in self.lines[-3:])
+        if last < min(before, default=0):
+            raise InputError(
+                f"line {self.numbers[-1]} ({quote(self.lines[-1])}) is cut short. The solver was stopped "
+                "while it wrote, or the disk was full."
+            )
 
 
 @dataclass
