@@ -136,6 +136,12 @@ def test_tables_of_nastran(file):
         + " *** USER INFORMATION MESSAGE 4114\n        101     0     10\n"
         + page("DISPLACEMENT VECTOR", names, "            12      G      9.000000E+00   0.0", case=2)
         + page(
+            "STRESSES IN ROD ELEMENTS",
+            "       ELEMENT       AXIAL       SAFETY      TORSIONAL",
+            "         ID.        STRESS       MARGIN        STRESS",
+            "            14    2.500000E+02              1.000000E+01",
+        )
+        + page(
             "REAL EIGENVALUES",
             "                    (BEFORE AUGMENTATION OF RESIDUAL VECTORS)",
             "   MODE    EXTRACTION      EIGENVALUE            CYCLES            GENERALIZED",
@@ -150,6 +156,8 @@ def test_tables_of_nastran(file):
         "T2": [0, -0.1],
     }
     assert read_table(path, select="displacement vector, subcase 2")["T1"].tolist() == [9]
+    rods = read_table(path, select="stresses in rod elements, subcase 1")
+    assert columns(rods) == {"ELEMENT ID.": [14], "AXIAL STRESS": [250], "TORSIONAL STRESS": [10]}
     modes = load_columns(path, {"n": "MODE NO.", "f": "CYCLES", "m": "GENERALIZED MASS"}).frame
     assert modes.to_numpy().tolist() == [[1, 1, 2]]
 

@@ -113,7 +113,7 @@ def test_half_a_line_is_refused(file):
 def test_what_worked_without_the_layout_still_does(file):
     path = file(dat("0.1000000E+01", "0.2000000E+01"))
     assert read_table(path, table=2).iloc[0, 2] == -6.983301e-114
-    field = "".join(f"{node:10}  0.000000E+00  {node}.500000E+00  0.000000E+00\n" for node in (1, 2, 3))
+    field = "".join(f"{node:10}  0.000000E+00  {node}.500000E+00  0.000000E+00\n" for node in range(1, 31))
     path = file(dat("0.1000000E+01").replace("        91", field + "        91"))
     for wanted in (3, "column 3"):
         assert load_columns(path, {"y": wanted}, options=ReadOptions()).frame["y"].tolist()[:2] == [1.5, 2.5]

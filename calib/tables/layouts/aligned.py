@@ -9,6 +9,8 @@ from calib.tables.table import Table
 from calib.tables.wording import quote
 
 _SAMPLE_ROWS = 200
+_SLACK = 4
+"""By fewer characters than this, a short name may miss the short numbers below it."""
 
 
 def name_by_alignment(table: Table, header: Sequence[str], rows: Sequence[str]) -> None:
@@ -26,20 +28,27 @@ def name_by_alignment(table: Table, header: Sequence[str], rows: Sequence[str]) 
 def _placed(header: Sequence[str], rows: Sequence[str], width: int) -> list[str] | None:
     found = [[word.span() for word in WORD.finditer(row)] for row in rows]
     spans = np.array([row for row in found if len(row) == width])
-    parts: list[list[str]] = [[] for _ in range(width)]
-    for line in header:
-        phrases = list(PHRASE.finditer(line))
-        places = list(range(width))
-        if len(phrases) != width:
-            if not len(spans):
-                return None
-            starts, ends = spans[:, :, 0].min(axis=0), spans[:, :, 1].max(axis=0)
-            overlaps = [np.minimum(ends, p.end()) - np.maximum(starts, p.start()) for p in phrases]
-            places = [int(overlap.argmax()) for overlap in overlaps]
-            if len(set(places)) < len(places) or any((overlap > 0).sum() > 1 for overlap in overlaps):
-                if line == header[-1]:
-                    return None
-                continue  # A title over several columns
-        for place, phrase in zip(places, phrases, strict=True):
-            parts[place].append(phrase[0])
-    return [" ".join(words) for words in parts]
+    if not len(spans):
+        return None
+    starts, ends = spans[:, :, 0].min(axis=0), spans[:, :, 1].max(axis=0)
+    lines = [_cells(line, starts, ends) for line in header]
+    if lines[-1] is None:
+        return None
+    # A higher line that does not fit is a title over several columns.
+    return [" ".join(filter(None, words)) for words in zip(*filter(None, lines), strict=True)]
+
+
+def _cells(line: str, starts: np.ndarray, ends: np.ndarray) -> list[str] | None:
+    """Give each phrase to the column under it. One that stands over nothing heads an empty column."""
+    phrases = list(PHRASE.finditer(line))
+    overlaps = np.array([np.minimum(ends, p.end()) - np.maximum(starts, p.start()) for p in phrases])
+    under = overlaps > 0
+    if len(phrases) == len(starts) and (overlaps.argmax(axis=1) == np.arange(len(starts))).all():
+        return [phrase[0] for phrase in phrases]
+    if (under.sum(axis=0) > 1).any() or (under.sum(axis=1) > 1).any():
+        return None
+    nearest = overlaps.argmax(axis=0)
+    return [
+        phrases[own][0] if overlaps[own, column] > -_SLACK and overlaps[own].argmax() == column else ""
+        for column, own in enumerate(nearest)
+    ]

@@ -43,4 +43,4 @@ def _read(text: Text) -> Document:
     return document
 
 
-LAYOUT = Layout("Nastran .f06", re.compile(r"\n1 .*NASTRAN.* PAGE +\d+ *\n"), _read, joins=True)
+LAYOUT = Layout("Nastran .f06", re.compile(r"\n1 .*(?:NASTRAN|Nastran).* PAGE +\d+ *\n"), _read, joins=True)
