@@ -97,6 +97,22 @@ def test_names_that_only_the_general_reader_gives_still_serve(file):
     assert load_columns(file(FILES["rigol"][0]), {"y": "Volt"}).frame["y"].tolist() == [1.5, 2.5]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,5;;2;\n1;5;1,5;4\n2;6;;\n",
+        'Plot 3\n"slow","","2",""\n1,5,1.5,4\n2,6,,\n',
+        "9,,2,\nX,Y,X,Y\n1,5,1.5,4\n",
+    ],
+)
+def test_digitized_data_sets_by_name(file, text):
+    assert read_table(file(text), select=2).to_numpy().tolist() == [[1.5, 4]]
+
+
+def test_a_first_row_with_gaps_like_the_others_is_a_row(file):
+    assert read_table(file("1,,2,\n2,5,3,6\n3,,4,7\n")).shape == (3, 4)
+
+
 def test_curves_of_ls_prepost(file):
     curves = "".join(
         f"{name} #pts=2\n* Minval= 0.0 at time= 0.0\n  0.0e+00  0.0e+00\n  1.0e-03  {peak}\nendcurve\n"

@@ -5,6 +5,7 @@ import re
 from calib.tables.layouts.history import History, Series
 from calib.tables.layouts.text import Layout, Text
 from calib.tables.table import Document
+from calib.tables.wording import line_ranges
 
 _TITLE = re.compile(
     r"\s*(?P<quantity>\S.*?)\s*for ?(?:(?:surface |slave )?set ?(?P<set>\S.*?)|all contact elements)"
@@ -33,9 +34,11 @@ def _read(text: Text) -> Document | None:
     title: re.Match[str] | None = None
     series: Series | None = None
     quantity, modal, modes, mode_time = "", False, 0, None
+    unknown: list[int] = []
     for number, line in text:
         if _ROW.match(line):
             if title is None:
+                unknown += [] if modal else [number]
                 continue
             line = line.rstrip().removesuffix(" L")  # It marks a local system.
             series = series or _begin(history, title, quantity, line)
@@ -56,6 +59,8 @@ def _read(text: Text) -> Document | None:
         return None  # It ends in frequencies or buckling factors, which are no history.
     if modes:
         history.notes.append("Mode shapes were left out. The key table reaches each block of the file.")
+    if unknown:
+        history.notes.append(f"Rows under no known title were left out: {line_ranges(unknown)}.")
     return history.document()
 
 

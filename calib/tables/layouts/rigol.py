@@ -3,23 +3,28 @@
 import re
 import sys
 
+from calib.tables.cells import Notation
 from calib.tables.layouts.text import Layout, Text
+from calib.tables.splitting import split
 from calib.tables.table import Document
 
+_NAMES = re.compile(r'\n"?X"? *([,;\t]).*Start[ "]*\1[ "]*Increment')
 
-def _read(text: Text) -> Document:
-    names, units = (line.rstrip(", ").split(",") for line in text.head[:2])
-    document = text.plain(header=False, separator=",", lines=(3, sys.maxsize))
-    table, (start, step) = document.main, map(float, units[-2:])
-    table.rename(names[:-2], ["", *units[1:-2]])
-    table.header_line = 1
+
+def _read(text: Text) -> Document | None:
+    line, match = next((n, m) for n, row in enumerate(text.head, 1) if (m := _NAMES.match(f"\n{row}")))
+    names, units = (split(row, match[1]) for row in [*text.head, ""][line - 1 : line + 1])
+    at = names.index("Start") if "Start" in names else len(units)
+    start, step = (Notation().number(cell.replace(",", ".")) for cell in [*units[at:], "", ""][:2])
+    if start is None or step is None:
+        return None
+    document = text.plain(header=False, separator=match[1], lines=(line + 2, sys.maxsize))
+    table = document.main
+    table.rename(names[:at], ["", *units[1:at]])
+    table.header_line = line
     table.append("time", start + step * table.columns[0].values, "s")
     table.notes.append(f"The time was worked out as {start:g} + {step:g} X.")
     return document
 
 
-LAYOUT = Layout(
-    "Rigol oscilloscope",
-    re.compile(r"\A\nX,.*,Start,Increment,? *\n.*(?:,[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?){2},? *\n"),
-    _read,
-)
+LAYOUT = Layout("Rigol oscilloscope", _NAMES, _read)
