@@ -23,7 +23,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as out:
         print(calib.calibrate(study, out=out, progress=False))
         runs = export_runs(Path(out))
-    curve, truth, covered = simulate(TRUE_VALUES).iloc[1:-1], list(TRUE_VALUES.values()), []
+    curve, truth, covered = simulate(TRUE_VALUES).iloc[:-1], list(TRUE_VALUES.values()), []
     for seed in range(DRAWS):
         measured = curve.assign(
             force=curve["force"] + np.random.default_rng(seed).normal(0, NOISE, len(curve))

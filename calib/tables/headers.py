@@ -37,6 +37,11 @@ def _parted_by_marks(cells: list[str]) -> bool:
     return any(cell in ("/", "|", ";", ",", "&") for cell in cells[1:-1]) and not is_units_row(cells)
 
 
+def _are_phrases(cells: list[str]) -> bool:
+    """Whether the cells that have several words read as one name, unlike 'x y' or 'sig_xx time'."""
+    return not any("_" in cell or max(map(len, cell.split())) < 3 for cell in cells if " " in cell)
+
+
 def _has_units(row: Row) -> bool:
     return are_surely_units(row.text.lstrip("#%!$/ \t").replace(",", " ").replace(";", " ").split())
 
@@ -75,7 +80,19 @@ class HeaderFinder:
                 f"The column names were taken from line {row.line} ({quote(row.text)}), not from line "
                 f"{rivals[0].line}. If that is wrong, {fix}."
             )
+        elif upper := self._line_above(header, above):
+            header.notes.append(
+                f"Line {upper.line} ({quote(upper.text)}) stands above the names, and was not made part of them."
+            )
         return header
+
+    def _line_above(self, header: Header, above: Sequence[Row]) -> Row | None:
+        """Return the unused row on top of aligned names, if it lines up with the columns as they do."""
+        upper = next((row for row in above if row.line == header.row.line - 1), None)
+        if upper is None or upper.comment or upper in header.used or self.dialect.separator != SPACES:
+            return None
+        cells = align(upper.text, self.model.text, PHRASE) or []
+        return upper if any(cells[1:]) else None
 
     def _take_as_units(self, header: Header, above: Sequence[Row]) -> None:
         """Keep the units of a header that has nothing else. Names above them that fit no column are noted."""
@@ -117,6 +134,8 @@ class HeaderFinder:
     def units(self, row: Row) -> list[str] | None:
         """Return the cells of a row as units, if they look like that."""
         readings = [*self._readings(row)]
+        if self.dialect.separator == SPACES and row.cells[0] == "%" and row.width <= self.model.width:
+            readings[:0] = self._spaced_readings(row.text)  # The sign is a unit, and starts no comment.
         if len(row.cells) == len(self.model.cells) or (self.dialect.separator != SPACES and row.width > 1):
             readings.append(row.cells)
         for cells in readings:
@@ -219,7 +238,8 @@ class HeaderFinder:
         width = self.model.width
         spaced = self.dialect.separator == SPACES and "  " in self.model.text
         placed = lined_up(text, self.model.text) if spaced else None
-        if placed and len(placed) == width and len(WORD.findall(text)) == width and not all(placed):
+        words = WORD.findall(text)
+        if placed and len(placed) == len(words) == width and not all(placed) and _are_phrases(placed):
             yield placed  # That there are as many words as columns is chance.
             return
         bare = text.strip()

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import compress
 
 from calib.tables.options import SPACES
 
@@ -57,8 +58,18 @@ def align(line: str, model: str, pieces: re.Pattern[str]) -> list[str] | None:
 
 
 def lined_up(line: str, model: str) -> list[str] | None:
-    """As `align` for phrases, if they line up too well for chance: three or more, or two that are flush."""
+    """As `align` for phrases, if they line up too well for chance: flush left, flush right or centred."""
     cells = align(line, model, PHRASE)
-    own, others = ([m.span() for m in p.finditer(t.expandtabs())] for p, t in ((PHRASE, line), (WORD, model)))
-    flush = max(len({span[side] for span in own} & {span[side] for span in others}) for side in (0, 1))
-    return cells if len(own) > 2 or flush > 1 else None
+    if cells is None or not any(cells):
+        return None
+    under = compress(WORD.finditer(model.expandtabs()), cells)
+    shifts = [
+        (phrase.start() - cell.start(), phrase.end() - cell.end())
+        for phrase, cell in zip(PHRASE.finditer(line.expandtabs()), under, strict=True)
+    ]
+    flush = max(
+        sum(left == 0 for left, _ in shifts),
+        sum(right == 0 for _, right in shifts),
+        sum(abs(left + right) <= 2 for left, right in shifts),
+    )
+    return cells if flush > 2 or (flush == len(shifts) and any(cells[1:])) else None

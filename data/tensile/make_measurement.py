@@ -18,19 +18,22 @@ SEED = 1
 
 
 def simulate(values: Mapping[str, float], folder: Path = HERE) -> pd.DataFrame:
-    """Return the curve that the study in `folder` gets from CalculiX at these values."""
+    """Return the curve (mm, kN) that the study in `folder` gets from CalculiX at these values."""
     simulator = tomllib.loads((folder / "study.toml").read_text())["simulator"]
     keys = CommandKeys(**{key: value for key, value in simulator.items() if key in CommandKeys.model_fields})
     with tempfile.TemporaryDirectory() as scratch:
         run = try_run(CommandSolver(keys, folder, ReadOptions()), values, Path(scratch))
     if run.table is None:
         raise RuntimeError(f"{run.error}\n{run.log_tail}")
-    return run.table
+    curve = pd.DataFrame(
+        {name: simulator["scale"][name] * run.table[column] for name, column in simulator["columns"].items()}
+    )
+    return curve.assign(force=curve["force"] / 1000)
 
 
 def measurement() -> str:
     """Return the file's text: the true curve at the solver's own displacements, plus noise."""
-    curve = simulate(TRUE_VALUES).iloc[1:-1]
+    curve = simulate(TRUE_VALUES).iloc[:-1]
     force = curve["force"] + np.random.default_rng(SEED).normal(0, NOISE, len(curve))
     truth = " ".join(f"{name}={value:g}" for name, value in TRUE_VALUES.items())
     lines = [

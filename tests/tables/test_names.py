@@ -8,10 +8,28 @@ ROWS = "     1      10.500000     300.000000       0.250000\n"
 ROWS += "     2      11.500000     310.000000       0.750000\n"
 
 
-def test_as_many_words_as_columns_is_no_reason_to_part_names(file):
-    frame = read_table(file("            Step time     Base force\n" + ROWS))
-    assert "Step" not in frame and "force" not in frame
-    assert "Step time" in frame or "Line 1" in frame.attrs["notes"][0]
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ("            Step time          Force         Travel", ["column 1", "Step time", "Force", "Travel"]),
+        ("step time force travel", ["step", "time", "force", "travel"]),
+        ("     n      t_1 sig_x              u", ["n", "t_1", "sig_x", "u"]),
+    ],
+)
+def test_as_many_words_as_columns_are_parted_unless_they_line_up_as_phrases(file, header, names):
+    assert list(read_table(file(f"{header}\n{ROWS}"))) == names
+
+
+def test_a_row_of_units_may_start_with_percent(file):
+    frame = read_table(
+        file("     e              t              F              u\n     %" + " " * 28 + "kN\n" + ROWS)
+    )
+    assert frame.attrs["units"] == {"e": "%", "F": "kN"}
+
+
+def test_words_above_the_names_are_noted(file):
+    frame = read_table(file(" " * 31 + "Axial\n     n           time          force              u\n" + ROWS))
+    assert "Axial" in frame.attrs["notes"][0]
 
 
 def test_a_last_name_may_stand_for_several_columns(file):

@@ -31,8 +31,8 @@ def _placed(header: Sequence[str], rows: Sequence[str], width: int) -> list[str]
     if not len(spans):
         return None
     starts, ends = spans[:, :, 0].min(axis=0), spans[:, :, 1].max(axis=0)
-    lines = [_cells(line, starts, ends) for line in header]
-    if lines[-1] is None:
+    lines = [_cells(line, starts, ends) for line in header if line.strip()]
+    if not lines or lines[-1] is None:
         return None
     # A higher line that does not fit is a title over several columns.
     return [" ".join(filter(None, words)) for words in zip(*filter(None, lines), strict=True)]
