@@ -110,7 +110,7 @@ def example(
 
 @app.command()
 def inspect(
-    file: Annotated[Path, Argument(metavar="FILE", help="A text table or a workbook.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A table, a workbook or a solver's printout.")],
     table: Annotated[int | None, Option(metavar="N", help="Which of several tables.")] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="As in cp1252.")] = None,
@@ -118,16 +118,17 @@ def inspect(
     decimal: Annotated[str | None, Option(metavar="MARK", help="A point or a comma.")] = None,
     header: Annotated[int | None, Option(metavar="LINE", help="The line with the names; 0 for none.")] = None,
     lines: Annotated[tuple[int, int] | None, Option(metavar="FIRST LAST", help="The lines to read.")] = None,
+    select: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A set, node, side, curve or specimen. Repeatable.")
+    ] = None,
+    transposed: Annotated[bool, Option("--transposed", help="A row for each quantity.")] = False,
 ) -> None:
     """Show how a data file is understood. Each option is also a study key."""
     from calib.tables import describe
 
     marks = {"encoding": encoding, "separator": separator, "decimal": decimal}
-    print(
-        describe(
-            file, table=table, sheet=sheet, header=False if header == 0 else header, lines=lines, **marks
-        )
-    )
+    parts = {"table": table, "sheet": sheet, "lines": lines, "select": select}
+    print(describe(file, header=False if header == 0 else header, transposed=transposed, **marks, **parts))
 
 
 @app.command()

@@ -74,6 +74,8 @@ class DeckSimulator(BudgetedSimulator):
                 for n in (e.shape.names if e.history or e.shape.picture == "maps" else [e.shape.axis])
             }
             self.held = tuple(name for name in (*data.input_names, *texts) if name not in along)
+        read = [n for n in (*data.input_names, *data.output_names, *table.window) if n not in self.held]
+        self.solver.wanted = tuple(table.columns.get(name, name) for name in read)
         self.cases = load_cases(data, self._apart, setup.adjusted)
         self._words = {case: self._words_of(case.experiments.each[0]) for case in self.cases}
         self.settings = self._settings()

@@ -10,13 +10,12 @@ from calib.tables.columns import Columns, drop_missing, load_columns
 from calib.tables.description import describe
 from calib.tables.options import ReadOptions
 from calib.tables.reading import read_output, read_table, specimen_names
-from calib.tables.units import conversion, convert
+from calib.tables.units import convert
 from calib.tables.writing import write_rows, write_table
 
 __all__ = [
     "Columns",
     "ReadOptions",
-    "conversion",
     "convert",
     "describe",
     "drop_missing",

@@ -82,7 +82,7 @@ class HeaderFinder:
             )
         elif upper := self._line_above(header, above):
             header.notes.append(
-                f"Line {upper.line} ({quote(upper.text)}) stands above the names, and was not made part of them."
+                f"Line {upper.line} ({quote(upper.text)}) stands above the names, and was left out."
             )
         return header
 

@@ -11,7 +11,7 @@ import pandas as pd
 from calib.errors import InputError, suggest
 from calib.tables.columns import Columns, load_columns
 from calib.tables.keys import TableKeys
-from calib.tables.units import convert
+from calib.tables.units import conversion, convert
 
 
 @dataclass
@@ -72,7 +72,7 @@ class Sources:
         kept = self.units.setdefault(name, unit)
         converted = convert(values, unit, kept, what=f"'{name}' in {label}")
         if unit != kept and not np.array_equal(converted, values, equal_nan=True):
-            self.note(f"'{name}' was converted from {unit} to {kept}.")
+            self.note(f"'{name}' was converted {conversion(unit, kept)}.")
         return converted
 
     def line(self, factor: float, unit: str | None, name: str, label: str) -> tuple[float, float]:

@@ -146,7 +146,7 @@ def test_units_are_converted_or_refused(exact):
     runs = with_units(long_table() * [1, 1, 1e-3, 1e3], x="m", y="N")
     found = summary(with_units(measured(), x="mm", y="kN"), simulator={"runs": runs})
     assert_same_posterior(found, exact)
-    assert "'y' was converted from N to kN." in found["notes"]
+    assert "'y' was converted from N to kN (× 0.001)." in found["notes"]
     with pytest.raises(calib.InputError, match="cannot be converted"):
         summary(with_units(measured(), x="mm", y="MPa"), simulator={"runs": runs})
 

@@ -5,7 +5,8 @@ import sys
 import pytest
 
 from calib.errors import InputError
-from calib.tables import conversion, convert
+from calib.tables import convert
+from calib.tables.units import conversion
 
 
 @pytest.mark.parametrize(

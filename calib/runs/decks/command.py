@@ -19,7 +19,7 @@ from calib.runs.folders import append_log, check_room, log_tail, search_log
 from calib.runs.keys import CommandKeys
 from calib.runs.output import describe, numeric_table
 from calib.runs.run import Outcome, RunFailure, Values, as_floats
-from calib.tables import ReadOptions, read_table
+from calib.tables import ReadOptions, read_output
 from calib.user_code.fingerprints import fingerprint
 from calib.user_code.loading import user_code
 
@@ -29,10 +29,12 @@ _ONE_READER_AT_A_TIME = Lock()  # Runs go side by side in threads, and a user's 
 class CommandSolver:
     """A command with its files, checked and held in memory; it pickles whole, for a distant worker.
 
-    `complete` turns a run's values into all that the placeholders may name.
+    `complete` turns a run's values into all that the placeholders may name. `wanted` are the columns
+    that the study takes from the output.
     """
 
     complete: Callable[[Values], dict[str, Any]] = dict
+    wanted: tuple[str | int, ...] = ()
 
     def __init__(self, keys: CommandKeys, base: Path, read_options: ReadOptions) -> None:
         base = base.absolute()
@@ -135,7 +137,7 @@ class CommandSolver:
                 f"the solver left no '{self._output}' (it left: {', '.join(left[:20]) or 'nothing'})"
             )
         try:
-            return numeric_table(read_table(path, **self._read_options))
+            return numeric_table(read_output(path, ReadOptions(**self._read_options), self.wanted))
         except InputError as error:
             raise RunFailure(f"the output cannot be read: {error}") from error
 

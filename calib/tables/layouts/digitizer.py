@@ -34,7 +34,7 @@ def _read(text: Text) -> Document | None:
         table.specimens = {name: [2 * index + 1, 2 * index + 2] for index, name in enumerate(names)}
     table.notes = [note for note in table.notes if not note.startswith(f"Line {line} ")]
     table.notes.append(
-        f"Line {line} was read as the names of data sets ({listing(names)}). If it is a row, set header = false."
+        f"Line {line} was read as data sets' names ({listing(names)}). If it is a row, set header = false."
     )
     return document
 
