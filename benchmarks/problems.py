@@ -27,6 +27,8 @@ class Problem:
     inputs: pd.DataFrame
     priors: dict[str, dict[str, Any]]
     noise: float
+    #: The same model without a solver's jitter, if it has any.
+    ideal: Callable[..., np.ndarray] | None = None
 
     @property
     def box(self) -> np.ndarray:

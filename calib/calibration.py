@@ -10,11 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from calib.emulation.surrogate import Surrogate
 from calib.errors import CalibrationWarning, InputError
+from calib.inference.accuracy import assess
 from calib.inference.design.campaign import Campaign
 from calib.inference.design.driver import run_campaign
 from calib.inference.fit import Fit
 from calib.inference.problem import Problem
-from calib.inference.sampling import rough_fit, sample_posterior
+from calib.inference.sampling import as_peaks, rough_fit, sample_posterior
 from calib.progress import Progress
 from calib.results.answer import Answer
 from calib.results.checks.verdict import Evidence
@@ -76,16 +77,22 @@ def calibrate(
 def _answer(
     problem: Problem, surrogates: list[Surrogate], campaign: Campaign | None, seed: int, progress: Progress
 ) -> Answer:
-    settled, moved = None, 0.0
-    if campaign and (stage := campaign.latest):
-        surrogates, settled, moved = stage.surrogates, stage.settled, stage.moved
+    modes = []
+    if campaign and campaign.latest:
+        surrogates, modes = campaign.surrogates(), campaign.latest.modes
     keys, posterior = problem.sampler, problem.posterior(surrogates)
     if problem.noise.carried:
         progress.begin("Finding where the surrogate's error matters")
-        posterior = problem.posterior(surrogates, rough_fit(posterior, seed).errors_to_carry())
+        rough = rough_fit(posterior, seed, as_peaks(posterior, modes))
+        posterior = problem.posterior(surrogates, rough.errors_to_carry())
     progress.begin("Sampling the posterior", keys.budget)
     draws = sample_posterior(
-        posterior, seed=seed, method=keys.method, budget=keys.budget, progress=progress.advance
+        posterior,
+        seed=seed,
+        method=keys.method,
+        budget=keys.budget,
+        peaks=as_peaks(posterior, modes),
+        progress=progress.advance,
     )
     fit = Fit(posterior, draws)
 
@@ -94,7 +101,9 @@ def _answer(
     history = campaign.history if campaign else []
     summary = build_summary(
         problem,
-        Evidence(fit, problem.simulators, surrogates, settled, moved),
+        Evidence(
+            fit, problem.simulators, surrogates, assess(fit, surrogates, campaign) if surrogates else None
+        ),
         predictor,
         predictions,
         seed,

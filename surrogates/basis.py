@@ -7,6 +7,7 @@ from sklearn.utils.extmath import randomized_svd, svd_flip
 
 _MOST_COMPONENTS = 40
 _NEGLIGIBLE = 1e-6  # of the first singular value
+_ROUND_OFF = 1e-11
 _SKETCH = 100
 
 
@@ -39,6 +40,16 @@ class Basis:
         vectors = vectors[: np.clip(np.sum(sizes > floor), 1, _MOST_COMPONENTS)]
         centred -= (centred @ vectors.T) @ vectors
         return cls(offset, vectors, np.sqrt(np.einsum("nk,nk->k", centred, centred) / len(Y)))
+
+    @classmethod
+    def complete(cls, Y: np.ndarray) -> "Basis":
+        """Components that give back every row of Y (n, k) to round-off, however large some rows are."""
+        offset = np.median(Y, axis=0)
+        lengths = np.linalg.norm(Y - offset, axis=1, keepdims=True)
+        _, sizes, vectors = np.linalg.svd(
+            (Y - offset) / np.where(lengths > 0, lengths, 1), full_matrices=False
+        )
+        return cls(offset, vectors[: max(1, np.sum(sizes > _ROUND_OFF * sizes[0]))], np.zeros(Y.shape[1]))
 
     def scores(self, outputs: np.ndarray) -> np.ndarray:
         return (outputs - self.offset) @ self.vectors.T

@@ -62,6 +62,10 @@ class KrigingSet:
         """Means (m, k) at X (m, d)."""
         return np.concatenate([part.predict(X) for part in self.parts], axis=1)
 
+    def predict_sets(self, X: np.ndarray) -> np.ndarray:
+        """Means (m, c, k) at X (m, c, d)."""
+        return self.predict(X.reshape(-1, X.shape[2])).reshape(*X.shape[:2], -1)
+
     def sd(self, X: np.ndarray) -> np.ndarray:
         """Standard deviations (m, k) of a new run at X (m, d)."""
         return np.concatenate([part.sd(X) for part in self.parts], axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.emulation.scales import reasons_against_log, transform_notes
 from calib.emulation.screening import Screened
-from calib.inference.design.campaign import first_batch, later_batch
+from calib.inference.design.schedule import Schedule
 from calib.inference.problem import Problem
 from calib.progress import Progress
 from calib.simulators.budgeted import BudgetedSimulator
@@ -70,10 +70,9 @@ def _simulator(problem: Problem, simulator: Simulator, trial: bool) -> Iterator[
     lines = simulator.describe(trial)
     yield f"Simulator {simulator.name}".strip() + f": {next(lines)}"
     if isinstance(simulator, BudgetedSimulator):
-        yield (
-            f"  {first_batch(simulator)} runs first, then batches of {later_batch(simulator)} until the "
-            f"answer settles; {simulator.budget} at most"
-        )
+        schedule = Schedule(simulator, simulator.explores or problem.surrogate.needs_whole_box, [])
+        batches = f"{schedule.first} runs first, then {schedule.batch} at a time"
+        yield f"  {batches} until the answer settles; {simulator.budget} at most"
     yield from lines
     for runs in problem.given_runs[simulator]:
         yield from _given_runs(problem, runs)

@@ -34,8 +34,8 @@ class Regressor:
             ) from error
         self._rms = np.sqrt(np.mean(self.left_out_errors**2, axis=0))
 
-    def predict(self, X: np.ndarray) -> np.ndarray:
-        return self._pipeline.predict(X)
+    def predict_sets(self, X: np.ndarray) -> np.ndarray:
+        return self._pipeline.predict(X.reshape(-1, X.shape[2])).reshape(*X.shape[:2], -1)
 
     def error_factors(self, X: np.ndarray) -> np.ndarray:
         return np.broadcast_to(self._rms[:, None], (*X.shape[:2], len(self._rms), 1))

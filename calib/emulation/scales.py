@@ -10,15 +10,21 @@ from calib.errors import InputError
 from surrogates.transforms import cost_of_log, objection_to_log
 
 _LOG_TOO_COSTLY = 1.1
+_WIDE = 100.0
+
+
+def spans_decades(features: np.ndarray) -> np.ndarray:
+    """Which columns of `features` (n, d) are positive, and spread over decades rather than evenly."""
+    low, high = features.min(axis=0), features.max(axis=0)
+    return (low > 0) & (high > 100 * low) & (np.median(features, axis=0) < 0.05 * high)
 
 
 def on_log_scales(table: Arrangement, options: TrainingOptions) -> tuple[Arrangement, np.ndarray]:
     """Take the logarithm of each feature that has a log prior, or whose runs are spread over decades."""
     features = table.features.copy()
-    low, high = features.min(axis=0), features.max(axis=0)
-    logged = (high > 100 * low) & (np.median(features, axis=0) < 0.05 * high) & (not table.pointwise)
+    logged = spans_decades(features) & (not table.pointwise)
     logged[list(options.log_priors)] = True
-    logged &= (low > 0) & (options.theta is None)
+    logged &= (features.min(axis=0) > 0) & (options.theta is None)
     features[:, logged] = np.log(features[:, logged])
     return replace(table, features=features), logged
 
@@ -31,8 +37,31 @@ def reasons_against_log(
     return [_reason_against_log(table, i, name, options) for i, name in enumerate(outputs)]
 
 
+def reasons_near_answer(
+    table: Arrangement, outputs: tuple[str, ...], options: TrainingOptions, relative: bool
+) -> list[str | None]:
+    """The same for runs that crowd around an answer, where the logarithm seldom gains anything."""
+    reasons = []
+    for i, name in enumerate(outputs):
+        values = table.outputs[:, :, i]
+        reason = _objection(values, name, options)
+        if not (reason or relative or options.transform == "log"):
+            wide = np.median(values.max(axis=0) / values.min(axis=0)) > _WIDE
+            reason = None if wide else "the runs differ by less than a factor of 100"
+        reasons.append(reason)
+    return reasons
+
+
 def _reason_against_log(table: Arrangement, output: int, name: str, options: TrainingOptions) -> str | None:
     values = table.outputs[:, :, output]
+    if (objection := _objection(values, name, options)) or options.transform == "log":
+        return objection
+    if options.theta is None and cost_of_log(table.features, values, table.runs) > _LOG_TOO_COSTLY:
+        return "that predicts left-out runs better"
+    return None
+
+
+def _objection(values: np.ndarray, name: str, options: TrainingOptions) -> str | None:
     if options.transform == "log" and values.min() <= 0:
         raise InputError(
             f"surrogate.transform = \"log\" needs outputs above zero, but the runs' '{name}' goes down to "
@@ -40,11 +69,7 @@ def _reason_against_log(table: Arrangement, output: int, name: str, options: Tra
         )
     if options.transform != "auto":
         return None if options.transform == "log" else "the study says so"
-    if objection := objection_to_log(values):
-        return objection
-    if options.theta is None and cost_of_log(table.features, values, table.runs) > _LOG_TOO_COSTLY:
-        return "that predicts left-out runs better"
-    return None
+    return objection_to_log(values)
 
 
 def transform_notes(outputs: tuple[str, ...], reasons: list[str | None]) -> list[str]:

@@ -33,6 +33,11 @@ class SurrogateOptions:
     log_priors: frozenset[str] = field(default_factory=frozenset)
     adjustment: Adjustment | None = None
 
+    @property
+    def needs_whole_box(self) -> bool:
+        """A given θ or regressor makes a surrogate that cannot focus on the answer."""
+        return self.theta is not None or self.regressor is not None
+
     def arrange(self, runs: Screened, *, chosen: bool) -> Arrangement:
         """`chosen` says that more runs can be had, so that few are no reason to model them point by point."""
         table = arrange(runs, pointwise=True if self.theta is not None else False if chosen else None)

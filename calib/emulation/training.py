@@ -1,5 +1,6 @@
 """Fit the surrogate: transform, reduce long outputs, regress, and validate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -26,15 +27,53 @@ from surrogates.likelihood import maximise
 class Training:
     """An emulator, what it predicts for each run when that run is left out, and the choices made, in words.
 
-    `simulated` and `left_out` are (n, G, o).
+    `simulated` and `left_out` are (n, G, o). `surprise` (n,) is each left-out error over what was expected.
     """
 
     emulator: Emulator
     runs: np.ndarray
     simulated: np.ndarray
     left_out: np.ndarray
+    surprise: np.ndarray
     description: dict[str, Any]
     notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """The runs' outputs as `scores` (n, j), with the `table` and `log` by which an emulator gives them back.
+
+    `flat` (n, G·o) holds what the scores are components of, or None if they are the outputs themselves.
+    """
+
+    table: np.ndarray
+    log: np.ndarray
+    scores: np.ndarray
+    flat: np.ndarray | None
+
+    def description(self, outputs: tuple[str, ...], kernels: list[str]) -> dict[str, Any]:
+        return {
+            "transform": {
+                name: "log" if taken else "none" for name, taken in zip(outputs, self.log, strict=True)
+            },
+            "kernels": kernels,
+            "components": None if self.flat is None else self.scores.shape[1],
+        }
+
+
+def reduce(table: Arrangement, log: np.ndarray, components: Callable[[np.ndarray], Basis]) -> Reduced:
+    """`log` (o,) marks the outputs whose logarithm is taken."""
+    values = table.outputs.copy()
+    values[..., log] = np.log(values[..., log])
+    n, nodes, outputs = values.shape
+    long = nodes > 1 or outputs > LONG_OUTPUT
+    # Outputs share the components, so each is first brought to the same spread.
+    spread = np.sqrt(values.var(axis=0).mean(axis=0))
+    spread = np.where(spread > 1e-12 * np.abs(values).max(axis=(0, 1)), spread, 1.0)
+    flat = (values / spread).reshape(n, -1)
+    basis = components(flat) if long else Basis.identity(outputs)
+    stacked = np.vstack([basis.offset, basis.vectors]).T.reshape(nodes, outputs, -1) * spread[:, None]
+    return Reduced(stacked, log, basis.scores(flat), flat if long else None)
 
 
 def train(
@@ -47,55 +86,40 @@ def train(
 ) -> Training:
     reasons = reasons_against_log(table, outputs, options)
     table, logged = on_log_scales(table, options)
-    log = np.array([reason is None for reason in reasons])
-    values = table.outputs.copy()
-    values[..., log] = np.log(values[..., log])
-    n, nodes, _ = values.shape
-    reduce = nodes > 1 or len(outputs) > LONG_OUTPUT
-    # Outputs share the components, so each is first brought to the same spread.
-    spread = np.sqrt(values.var(axis=0).mean(axis=0))
-    spread = np.where(reduce & (spread > 1e-12 * np.abs(values).max(axis=(0, 1))), spread, 1.0)
-    flat = (values / spread).reshape(n, -1)
-    basis = Basis.principal(flat) if reduce else Basis.identity(len(outputs))
-    scores = basis.scores(flat)
+    reduced = reduce(table, np.array([reason is None for reason in reasons]), Basis.principal)
+    scores = reduced.scores
 
     model: ScoreModel
     if options.regressor is not None:
         model = Regressor(options.regressor, table.features, scores, table.runs)
         errors, inflation = model.left_out_errors, np.ones(scores.shape[1])
-        kinds = [type(options.regressor).__name__]
+        sds, kinds = np.sqrt(np.mean(errors**2, axis=0, keepdims=True)), [type(options.regressor).__name__]
     else:
-        model = _kriging(table, scores, flat if reduce else None, options, progress)
+        model = _kriging(table, scores, reduced.flat, options, progress)
         errors, sds = model.leave_out(table.runs)
         inflation = np.maximum(1.0, np.sqrt(np.mean((errors / np.maximum(sds, 1e-300)) ** 2, axis=0)))
         kinds = list(dict.fromkeys(model.hyperparameters()["kernel"].tolist()))
 
-    stacked = np.vstack([basis.offset, basis.vectors]).T.reshape(nodes, len(outputs), -1) * spread[:, None]
     emulator = Emulator(
         parameters,
         inputs,
         outputs,
         table.layout,
-        stacked,
-        log,
+        reduced.table,
+        reduced.log,
         logged,
         table.features,
         scores,
         inflation,
         model,
     )
-    left_out = emulator.from_logs(basis.outputs(scores - errors).reshape(values.shape) * spread)
-    description = {
-        "transform": {name: "log" if taken else "none" for name, taken in zip(outputs, log, strict=True)},
-        "kernels": kinds,
-        "components": scores.shape[1] if reduce else None,
-    }
     return Training(
         emulator,
         table.runs,
         table.outputs,
-        left_out,
-        description,
+        emulator.outputs(scores - errors),
+        np.linalg.norm(errors, axis=1) / (np.linalg.norm(sds * inflation, axis=1) + 1e-300),
+        reduced.description(outputs, kinds),
         (*table.notes, *transform_notes(outputs, reasons)),
     )
 

@@ -131,8 +131,11 @@ class Fit:
 
     @cached_property
     def surrogate_shift(self) -> np.ndarray:
-        """How far (p,) the surrogate's error may move each estimate, in sds of an exact simulator."""
-        return np.linalg.norm(self._moves, axis=1) / np.sqrt(np.diag(self._spread))
+        return self.shift_by(self.errors)
+
+    def shift_by(self, errors: np.ndarray) -> np.ndarray:
+        """How far (p,) a standardised error factor (N, K) may move each estimate, in sds without it."""
+        return np.linalg.norm(self._spread @ self.slopes.T @ errors, axis=1) / np.sqrt(np.diag(self._spread))
 
     def errors_to_carry(self) -> np.ndarray:
         """The simulator's error factor (n, o, K) over the region to which that error may move the answer."""

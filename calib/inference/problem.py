@@ -9,6 +9,7 @@ import numpy as np
 
 from calib.emulation.screening import Screened, screen
 from calib.emulation.surrogate import Surrogate, SurrogateOptions
+from calib.emulation.wild import without_wild
 from calib.errors import InputError
 from calib.experiments.experiment import Experiments
 from calib.experiments.load_case import LoadCase
@@ -99,4 +100,4 @@ class Problem:
 
 
 def screen_all(simulator: Simulator, records: Mapping[LoadCase, list[Record]]) -> list[Screened]:
-    return [screen(own, case, simulator.parameters) for case, own in records.items()]
+    return [without_wild(screen(own, case, simulator.parameters)) for case, own in records.items()]

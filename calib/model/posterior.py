@@ -77,6 +77,11 @@ class Posterior:
                     total[rows] += self.noise.log_likelihood(predicted, self.hyper(z[rows]), self.errors)
         return total
 
+    def predict(self, z: np.ndarray) -> np.ndarray:
+        """The model (m, n, o) at the free parameters z (m, p). Outside the priors' box it is free to fail."""
+        low, high = self.box[: z.shape[1]].T
+        return self._predict(self.theta(z), ((z <= low) | (z >= high)).any(axis=1))
+
     def _predict(self, theta: np.ndarray, remote: np.ndarray) -> np.ndarray:
         try:
             return self.model.predict(theta)

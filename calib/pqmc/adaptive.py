@@ -1,5 +1,6 @@
 """The default sampler: a box in, a weighted sample out."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -74,6 +75,7 @@ def sample(
     budget: int | None = None,
     seed: int | None = 0,
     progress: Progress | None = None,
+    peaks: Sequence[tuple[ArrayLike, ArrayLike]] = (),
 ) -> Draws:
     """Draw a weighted sample from a density, knowing only roughly where to look.
 
@@ -89,6 +91,8 @@ def sample(
             is 3,000 and each mean is good to 0.01 standard deviations, or after 500,000 evaluations.
         seed: The same seed gives the same result.
         progress: Called with the number of evaluations so far.
+        peaks: The density's peaks, if they are known: for each, a point (p,) near it and a rough square
+            root (p, p) of its covariance. They take the place of the search from many starts.
 
     Raises:
         NoMassError: If the log density is -inf or NaN at every point tried.
@@ -100,11 +104,18 @@ def sample(
     pool = Pool(density)
     # Past a few dimensions no affordable grid is dense, and the climbs must do the finding.
     first = min(limit / 8, 2048 if budget is not None and len(low) <= 4 else 1024)
+    if known := [
+        ((np.asarray(x) - low) / (high - low), np.asarray(root, dtype=float) / (high - low)[:, None])
+        for x, root in peaks
+    ]:
+        first = min(first, 128)
     survey = Survey(density, look_around(pool, _power_of_two(first), limit, rng))
     batch: Batch = pool.all
     problems: list[str] = []
     if limit - density.evaluations >= 8:
-        survey.search(pool.all, _SEARCH_SHARE * (limit - density.evaluations))
+        allowance = _SEARCH_SHARE * (limit - density.evaluations)
+        if not survey.adopt(known, allowance):
+            survey.search(pool.all, allowance)
         last = _adapt(pool, survey, limit, budget is None, rng)
         batch = last.batch if last.batch.ess else pool.all
         problems = survey.problems() + last.problems(budget is None)

@@ -77,6 +77,16 @@ class Survey:
         order = np.argsort(-np.round(masses - masses.max(), 2), kind="stable")
         return [self.peaks[i] for i in order if masses[i] >= masses.max() - _NEGLIGIBLE]
 
+    def adopt(self, known: list[tuple[np.ndarray, np.ndarray]], allowance: float) -> bool:
+        """Climb the last bit to peaks that were found elsewhere, each a point and a frame; False if none
+        is."""
+        end = self.density.evaluations + allowance
+        for x, frame in known:
+            if np.isfinite(values := self.density(x[None])).all():
+                self._climb(x[None], values, end - self.density.evaluations, frame)
+        self.exhausted = bool(self.peaks)
+        return self.exhausted
+
     def search(self, explored: Batch, allowance: float) -> None:
         """Climb from the explored points in ever larger rounds, until new starts lead to no new hill."""
         starts, outstanding = rank_starts(explored.x, explored.values)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from calib.emulation.emulator import Emulator
+from calib.emulation.emulator import Emulator, ScoreModel
+from calib.emulation.focused_model import FocusedModel
 from calib.emulation.layout import Layout
 from calib.emulation.path_layout import PathLayout
 from calib.emulation.regressor import Regressor
@@ -22,6 +23,7 @@ from surrogates.kriging_set import KrigingSet
 _NAMES = ("parameters", "input_names", "output_names")
 _EMULATOR = ("table", "log", "logged", "features", "scores", "inflation")
 _KRIGING = ("kernel", "theta", "nugget")
+_FOCUSED = "focused_"
 
 
 def function_copy(number: int) -> str:
@@ -51,6 +53,10 @@ def pack(model: Model) -> Packed:
     arrays = vars(model.layout) | {key: getattr(model, key) for key in _EMULATOR}
     if isinstance(model.model, KrigingSet):
         return Packed(facts | {"kind": "kriging"}, arrays | model.model.hyperparameters())
+    if isinstance(model.model, FocusedModel):
+        assert model.limits is not None
+        own = {f"{_FOCUSED}{key}": value for key, value in model.model.hyperparameters().items()}
+        return Packed(facts | {"kind": "focused kriging"}, arrays | own | {"limits": model.limits})
     assert isinstance(model.model, Regressor)
     return Packed(facts | {"kind": "regressor"}, arrays | {"runs": model.model.runs})
 
@@ -85,7 +91,7 @@ class Stored:
     def rebuilt(self) -> Emulator | Function:
         facts, arrays = self.packed.facts, self.packed.arrays
         names: dict[str, Any] = {key: tuple(facts[key]) for key in _NAMES}
-        if self.given is None and facts["kind"] != "kriging" and self.packed.source is None:
+        if self.given is None and "kriging" not in facts["kind"] and self.packed.source is None:
             raise InputError(
                 f"{self.copy.parent} was calibrated with a Python {facts['kind']}, which a result folder "
                 f"cannot hold. To predict, give it again: calib.load(folder, model=your_{facts['kind']})."
@@ -93,17 +99,20 @@ class Stored:
         if facts["kind"] == "function":
             code = user_code(self.given or f"{self._function_file()}:{facts['name']}", Path())
             return Function(code, **names, conversions=facts["conversions"], together=facts["together"])
-        model: KrigingSet | Regressor
+        model: ScoreModel
         if facts["kind"] == "kriging":
             model = KrigingSet.restore(
                 arrays["features"], arrays["scores"], {key: arrays[key] for key in _KRIGING}
             )
+        elif facts["kind"] == "focused kriging":
+            own = {key.removeprefix(_FOCUSED): x for key, x in arrays.items() if key.startswith(_FOCUSED)}
+            model = FocusedModel.restore(arrays["features"], arrays["scores"], len(self.parameters), own)
         else:
             model = Regressor(self.given, arrays["features"], arrays["scores"], arrays["runs"])
         kind = PathLayout if "lengths" in arrays else Layout
         layout = kind(*(arrays[field.name] for field in fields(kind)))
         names |= {key: arrays[key] for key in _EMULATOR}
-        return Emulator(layout=layout, model=model, **names)
+        return Emulator(layout=layout, model=model, limits=arrays.get("limits"), **names)
 
     def _function_file(self) -> Path:
         """The original if it is unchanged, since it may need the files beside it; otherwise the copy."""

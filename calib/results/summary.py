@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from calib.emulation.surrogate import Surrogate
+from calib.inference.accuracy import Accuracy
 from calib.inference.problem import Problem
 from calib.inference.sensitivity import sensitivity
 from calib.inference.statistics import covariance, summarise
 from calib.results.answer import FORMAT
 from calib.results.checks import run_checks
-from calib.results.checks.runs import left_out_error
+from calib.results.checks.runs import left_out_error, unexplored_note
 from calib.results.checks.verdict import Evidence
 from calib.results.predictor import Predictor
 from calib.simulators.simulator import Simulator
@@ -40,7 +41,8 @@ def build_summary(
     spread = covariance(fit.theta[used], draws.weights[used])
     sd = np.sqrt(np.diag(spread)) + 1e-300
     errors = predictions.groupby("output", sort=False)["residual"]
-    adjustment = problem.adjustment
+    adjustment, accuracy = problem.adjustment, evidence.accuracy
+    whole_box = accuracy is None or accuracy.whole_box
     each = {simulator.name: _simulator(simulator, evidence) for simulator in problem.simulators}
     summary = {
         "format": FORMAT,
@@ -69,13 +71,14 @@ def build_summary(
         },
         "simulator": _all_simulators(each, evidence, history),
         "simulators": each if len(each) > 1 else {},
-        "surrogate": _surrogate(surrogates) if surrogates else None,
+        "surrogate": _surrogate(surrogates, accuracy) if accuracy else None,
         "fit": {name: {"rmse": np.sqrt(np.mean(r.to_numpy() ** 2)), "points": len(r)} for name, r in errors},
         "checks": run_checks(evidence),
-        "sensitivity": sensitivity(fit.posterior, _ranges(surrogates), seed),
+        "sensitivity": sensitivity(fit.posterior, _ranges(surrogates), seed) if whole_box else {},
         "notes": [
             *problem.sources.notes,
             *dict.fromkeys(note for s in surrogates for note in s.training.notes),
+            *([] if whole_box else [unexplored_note(evidence)]),
         ],
         "comparable": {
             "data": data.fingerprint(),
@@ -117,13 +120,15 @@ def _all_simulators(
     return summary | ({"settled": evidence.settled, "history": history} if history else {})
 
 
-def _surrogate(surrogates: Sequence[Surrogate]) -> dict[str, Any]:
+def _surrogate(surrogates: Sequence[Surrogate], accuracy: Accuracy) -> dict[str, Any]:
     each = [surrogate.training.description for surrogate in surrogates]
     return each[0] | {
         "transform": {name: how for own in each for name, how in own["transform"].items()},
         "kernels": list(dict.fromkeys(kernel for own in each for kernel in own["kernels"])),
         "components": sum(own["components"] or 0 for own in each) or None,
         "left_out_error": left_out_error(surrogates),
+        "error_near_answer": accuracy.near,
+        "shift": accuracy.shift.max(),
     }
 
 

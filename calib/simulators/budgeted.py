@@ -28,6 +28,8 @@ class BudgetedSimulator(Simulator):
     can_start = True
     #: Whether its runs are kept even where no result folder is given.
     keeps_runs = False
+    #: Whether the whole box is to be explored before the answer is sought.
+    explores = False
 
     def __init__(self, setup: Setup, keys: CommandKeys, budget: int, takes: tuple[str, ...]) -> None:
         super().__init__(setup)
@@ -47,11 +49,11 @@ class BudgetedSimulator(Simulator):
         for corner in self.box.T:
             self.request(corner, self.settings[0])
         p, settings = len(self.parameters), len(self.settings)
-        least = max(p + 2, 2 * settings if settings <= 4 else 0, (p + 2) * self._separate_runs)
+        least = max(p + 2, 2 * settings if settings <= 4 else 0, (p + 2) * self.separate_runs)
         if self.budget < least:
             raise InputError(
                 f"{self.place}.budget: {self.budget} run(s) are too few for {p} parameter(s). Give at least "
-                f"{least}; about {(10 * p + 10) * self._separate_runs} usually settle the answer."
+                f"{least}; about {(10 * p + 10) * self.separate_runs} usually settle the answer."
             )
         for case in self.cases:
             if case.moving and self._is_read_by_row(case):
@@ -65,7 +67,7 @@ class BudgetedSimulator(Simulator):
         return case.is_cyclic
 
     @property
-    def _separate_runs(self) -> int:
+    def separate_runs(self) -> int:
         """How many runs it takes to give every load case one."""
         return len(
             {next(i for i, s in enumerate(self.settings) if self.serves(s, case)) for case in self.cases}

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from calib.progress import Progress
 from calib.runs import CommandKeys, user_code
+from calib.simulators.budgeted import BudgetedSimulator
 from calib.simulators.budgeted_function import BudgetedFunction
 from calib.simulators.deck import DeckSimulator
 from calib.simulators.direct import DirectFunction
@@ -26,6 +27,7 @@ class SimulatorKeys(RunTableKeys, CommandKeys):
 
     function: str | Callable[..., Any] | None = None
     budget: Annotated[int, Field(ge=1, le=2000)] | None = None
+    explore: bool | None = None
 
     @property
     def kind(self) -> str:
@@ -40,11 +42,11 @@ class SimulatorKeys(RunTableKeys, CommandKeys):
             raise ValueError(f"give one of runs (a table), function or command{found}")
         if self.kind == "command" and self.budget is None:
             raise ValueError("a command needs a budget, the most solver runs to spend, as in budget = 40")
-        parallel = {"workers", "scheduler", "cluster"} if self.budget else set()
+        parallel = {"explore", "workers", "scheduler", "cluster"} if self.budget else set()
         allowed = {
             "runs": set(RunTableKeys.model_fields),
             "function": {"function", "budget", "scale", "units", *parallel},
-        }.get(self.kind, {"budget", *TableKeys.model_fields, *CommandKeys.model_fields})
+        }.get(self.kind, {"budget", "explore", *TableKeys.model_fields, *CommandKeys.model_fields})
         if idle := sorted(key for key in self.model_fields_set - allowed if getattr(self, key) is not None):
             without = " and no budget" if self.kind == "function" and not self.budget else ""
             raise ValueError(f"{idle[0]} has no effect with {self.kind}{without}. Remove it")
@@ -57,14 +59,15 @@ def build_simulator(keys: SimulatorKeys, setup: Setup, progress: Progress) -> Si
     """The one place that asks which kind it is. All that it names is read and checked; no solver is run."""
     if keys.kind == "runs":
         return RunTable(setup, keys, progress)
+    simulator: BudgetedSimulator
     if keys.function is None:
-        return DeckSimulator(setup, keys, keys, keys.budget or 0)
-    function = _function(keys, keys.function, setup)
-    return (
-        BudgetedFunction(setup, function, keys, keys.budget)
-        if keys.budget
-        else DirectFunction(setup, function)
-    )
+        simulator = DeckSimulator(setup, keys, keys, keys.budget or 0)
+    elif keys.budget:
+        simulator = BudgetedFunction(setup, _function(keys, keys.function, setup), keys, keys.budget)
+    else:
+        return DirectFunction(setup, _function(keys, keys.function, setup))
+    simulator.explores = bool(keys.explore)
+    return simulator
 
 
 def _function(keys: SimulatorKeys, reference: str | Callable[..., Any], setup: Setup) -> Function:

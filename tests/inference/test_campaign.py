@@ -14,7 +14,7 @@ import math, pathlib, sys
 a, b, heat = map(float, open("deck.txt").read().split())
 with open(sys.argv[1], "a") as calls:
     calls.write("call\\n")
-steps = 12 if a > 3.5 else 42  # diverges, and exits 0 all the same
+steps = 12 if a > 2.8 else 42  # diverges, and exits 0 all the same
 rows = [f"{i / 20},{a * math.exp(-b * heat * i / 20)}" for i in range(steps)]
 pathlib.Path("out.csv").write_text("\\n".join(["x,y", *rows]))
 """

@@ -1,69 +1,40 @@
 """The loop over batches of runs: fit, ask whether the answer has settled, choose the next batch."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count as counting
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from calib.emulation.screening import Screened
 from calib.emulation.surrogate import Surrogate
-from calib.inference.design.placement import sharpen, spread_out
-from calib.inference.fit import Fit
+from calib.inference.design.decision import Decision
+from calib.inference.design.placement import Made, spread_out
+from calib.inference.design.proof import NEAR, WITNESSES, Proof, Witness, witnesses
+from calib.inference.design.schedule import Schedule
+from calib.inference.design.stage import Stage, build_stage
 from calib.inference.problem import Problem, screen_all
-from calib.inference.sampling import rough_fit
-from calib.inference.statistics import summarise
+from calib.model.posterior import Posterior
 from calib.progress import Progress
 from calib.runs import Run
 from calib.runs.run import Values
 from calib.simulators.budgeted import BudgetedSimulator
 
-#: The answer has settled when, in posterior sds, the last batch moved it by less than the first figure and
-#: the surrogate's error is expected to move it by less than the second.
-SETTLED_MOVE, SETTLED_SHIFT = 0.1, 0.05
-
 Runs = Mapping[BudgetedSimulator, list[Run]]
+Counts = tuple[int, ...]
 
-
-@dataclass(frozen=True)
-class Stage:
-    """The answer after the first `counts` runs of each simulator. `surrogates` includes those of run
-    tables."""
-
-    counts: dict[BudgetedSimulator, int]
-    surrogates: list[Surrogate]
-    fit: Fit
-    moved: float
-
-    @property
-    def runs(self) -> int:
-        return sum(self.counts.values())
-
-    @property
-    def settled(self) -> bool:
-        return self.moved < SETTLED_MOVE and bool(self.fit.surrogate_shift.max() < SETTLED_SHIFT)
-
-
-def first_batch(simulator: BudgetedSimulator) -> int:
-    k, budget = len(simulator.box), simulator.budget
-    wanted = (5 * k + 5) * min(len(simulator.settings), 3)
-    return min(budget, max(k + 2, min(max(wanted, simulator.keys.workers), budget // 2)))
-
-
-def later_batch(simulator: BudgetedSimulator) -> int:
-    """A whole number of rounds of the workers."""
-    workers = simulator.keys.workers
-    size = max(
-        math.ceil(1.5 * len(simulator.box)), 2, min(len(simulator.settings), 6), simulator.budget // 20
-    )
-    return max(workers, size // workers * workers)
+_KEPT_STAGES = 5
+_MOST_BATCHES_BACK = 12
 
 
 @dataclass
 class Campaign:
     """Decides from the finished runs alone, so a study that is resumed goes on as it would have.
 
-    `given` are the surrogates of the study's run tables.
+    `given` are the surrogates of the study's run tables. After `catch_up`, `latest` is the answer so far, if
+    there are runs enough for one, and `decisions` say how it stands with each simulator.
     """
 
     problem: Problem
@@ -71,77 +42,188 @@ class Campaign:
     seed: int
     progress: Progress
     latest: Stage | None = None
-    history: list[dict[str, object]] = field(default_factory=list)
-    _looked_at: dict[BudgetedSimulator, int] = field(default_factory=dict)
+    decisions: dict[BudgetedSimulator, Decision] = field(default_factory=dict)
+    _runs: Runs = field(default_factory=dict)
+    _schedules: dict[BudgetedSimulator, Schedule] = field(default_factory=dict)
+    _stages: dict[Counts, Stage | None] = field(default_factory=dict)
+    _estimates: dict[Counts, dict[str, dict[str, float]] | None] = field(default_factory=dict)
+
+    @property
+    def settled(self) -> bool:
+        return bool(self.decisions) and all(decision.settled for decision in self.decisions.values())
+
+    @property
+    def obstacle(self) -> str:
+        """Why no more runs are asked for, though the answer has not settled."""
+        blocked = any(decision.blocked for decision in self.decisions.values())
+        return "the solver fails where it lies" if blocked else "the budget is spent"
+
+    def surrogates(self) -> list[Surrogate]:
+        """Those to sample with: the loop's own, unless the study asks for another kind."""
+        assert self.latest is not None
+        options, own = self.problem.surrogate, self.latest.surrogates[len(self.given) :]
+        if options.needs_whole_box:
+            own = [options.fit(surrogate.runs, self.progress, chosen=True) for surrogate in own]
+        return [*self.given, *own]
 
     def next_batch(self, runs: Runs) -> dict[BudgetedSimulator, list[Values]]:
         """The runs to make after these; none if the answer has settled or the budgets are spent."""
-        if all(len(own) >= first_batch(simulator) for simulator, own in runs.items()):
+        self._take(runs)
+        if not any(self._spreads(simulator) for simulator in runs):
             self.catch_up(runs)
-        stage = self.latest if self.latest and self.latest.runs == sum(map(len, runs.values())) else None
-        return {simulator: self._next_runs(simulator, own, stage) for simulator, own in runs.items()}
+        with threadpool_limits(1):
+            return {simulator: self._next_runs(simulator) for simulator in runs}
 
-    def _next_runs(self, simulator: BudgetedSimulator, runs: list[Run], stage: Stage | None) -> list[Values]:
-        n, box, done = len(runs), simulator.box, simulator.coordinates(runs)
-        # After a prior has been widened or moved, the new ground is explored before anything is sharpened.
-        if not (n and np.all(np.ptp(np.clip(done, *box.T), axis=0) > 0.5 * np.ptp(box, axis=1))):
-            stage = None
-        if n >= simulator.budget or (stage and stage.settled):
-            return []
+    def catch_up(self, runs: Runs) -> None:
+        """Bring the answer up to these runs."""
+        self._take(runs)
+        if self.latest:
+            return
+        self.progress.begin(f"Fitting the surrogate to {sum(self._counts)} runs")
+        with threadpool_limits(1):
+            if stage := self._stage(self._counts):
+                self.latest = stage
+                self.decisions = {
+                    s: Decision(Proof(stage, s, self._witnesses(stage, s)), self._made(s), self._schedules[s])
+                    for s in runs
+                }
+                self._after_batch(stage)
+
+    def _after_batch(self, stage: Stage) -> None:
+        """Reached once after each batch, with the answer so far."""
+        line = ", ".join(f"{name} = {e['mean']:.4g} ± {e['sd']:.2g}" for name, e in stage.estimates.items())
+        self.progress.say(f"After {stage.runs} runs: {line}")
+
+    @property
+    def history(self) -> list[dict[str, object]]:
+        """The answer after the first batches, after ever fewer of the later ones, and at the end."""
+        found, schedules = {}, self._schedules.values()
+        for step in counting():
+            batches = max(step, round(8 * 1.25 ** (step - 8)) if step > 8 else 0)
+            counts = tuple(min(len(own.runs), own.first + batches * own.batch) for own in schedules)
+            if counts not in self._estimates:
+                with threadpool_limits(1):
+                    self._stage(counts)
+            found[sum(counts)] = self._estimates[counts]
+            if counts == self._counts:
+                break
+        return [{"runs": runs, "parameters": estimates} for runs, estimates in found.items() if estimates]
+
+    @property
+    def _counts(self) -> Counts:
+        return tuple(map(len, self._runs.values()))
+
+    def _take(self, runs: Runs) -> None:
+        if tuple(map(len, runs.values())) != self._counts:
+            self.latest, self.decisions, self._runs = None, {}, dict(runs)
+            whole = self.problem.surrogate.needs_whole_box
+            self._schedules = {s: Schedule(s, s.explores or whole, own) for s, own in runs.items()}
+
+    def _screened(self, simulator: BudgetedSimulator, count: int) -> list[Screened]:
+        if (simulator, count) not in self._screenings:
+            if len(self._screenings) > _KEPT_STAGES * len(self._runs):
+                del self._screenings[next(iter(self._screenings))]
+            self._screenings[simulator, count] = screen_all(
+                simulator, simulator.read(self._runs[simulator][:count])
+            )
+        return self._screenings[simulator, count]
+
+    @cached_property
+    def _screenings(self) -> dict[tuple[BudgetedSimulator, int], list[Screened]]:
+        return {}
+
+    def _stage(self, counts: Counts) -> Stage | None:
+        if counts not in self._stages:
+            each = dict(zip(self._runs, counts, strict=True))
+            screened = {simulator: self._screened(simulator, count) for simulator, count in each.items()}
+            enough = all(
+                runs.distinct >= len(runs.parameters) + 2 for own in screened.values() for runs in own
+            )
+            stage = build_stage(self.problem, self.given, screened, each, self.seed) if enough else None
+            if len(self._stages) >= _KEPT_STAGES:
+                del self._stages[next(iter(self._stages))]
+            self._stages[counts], self._estimates[counts] = stage, stage.estimates if stage else None
+        return self._stages[counts]
+
+    def _batches_back(self, simulator: BudgetedSimulator) -> Iterator[tuple[Counts, list[Run]]]:
+        """The simulator's latest batches, each with the counts of runs before it."""
+        counts = dict(zip(self._runs, self._counts, strict=True))
+        for _ in range(_MOST_BATCHES_BACK):
+            end, counts = counts[simulator], {s: self._schedules[s].before(n) for s, n in counts.items()}
+            if counts[simulator] < end:
+                yield tuple(counts.values()), self._runs[simulator][counts[simulator] : end]
+
+    def _witnesses(self, stage: Stage, simulator: BudgetedSimulator) -> list[Witness]:
+        """From as many of the latest batches as it takes."""
+        doubts = stage.doubts[simulator]
+        found: list[Witness] = []
+        for counts, runs in self._batches_back(simulator):
+            z, reach = np.unique(simulator.coordinates(runs), axis=0), NEAR * stage.widening.min()
+            if any((doubt.distance[doubt.rows_at(point)] < reach).any() for doubt in doubts for point in z):
+                if len(found) >= WITNESSES * len(doubts) or not (before := self._stage(counts)):
+                    break
+                found += witnesses(stage, before, doubts, z)
+        return found
+
+    @cached_property
+    def _bare(self) -> Posterior:
+        """With no surrogate, for its priors and constraints."""
+        return self.problem.posterior()
+
+    def _made(self, simulator: BudgetedSimulator) -> Made:
+        runs = self._runs[simulator]
         left_out = {
-            r.values.tobytes() for own in screen_all(simulator, simulator.read(runs)) for r in own.failed
+            run.values.tobytes() for own in self._screened(simulator, len(runs)) for run in own.failed
         }
         values = np.array([[run.values[name] for name in simulator.parameters] for run in runs])
         failed = np.array([row.tobytes() in left_out for row in values], dtype=bool)
-        first = first_batch(simulator)
-        count = first - n if n < first else min(later_batch(simulator), simulator.budget - n)
-        if stage:
-            columns = [stage.fit.names.index(name) for name in simulator.parameters]
-            evaluations = 1000 * (len(self.problem.priors) + 1)
-            with threadpool_limits(1):
-                points = sharpen(count, stage.fit, columns, done, failed, self.seed + n, evaluations)
+        columns = [list(self.problem.priors).index(name) for name in simulator.parameters]
+        width = np.array([prior.sd for prior in simulator.priors.values()])
+        return Made(simulator.coordinates(runs), failed, columns, width)
+
+    def _spreads(self, simulator: BudgetedSimulator) -> bool:
+        """Whether its next runs go across the box: at first, after failures, or after a range was moved."""
+        schedule, made = self._schedules[simulator], self._made(simulator)
+        if not schedule.points or len(made.z) < schedule.first:
+            return bool(schedule.points)
+        if any(own.distinct < len(own.parameters) + 2 for own in self._screened(simulator, len(made.z))):
+            return True
+        inner = np.array(
+            [np.clip(prior.quantile(np.array([0.1, 0.9])), *prior.box) for prior in simulator.priors.values()]
+        )
+        inside = np.all((made.z >= simulator.box[:, 0]) & (made.z <= simulator.box[:, 1]), axis=1)
+        narrow = np.ptp(np.clip(made.z, *inner.T), axis=0) < 0.05 * np.ptp(inner, axis=1)
+        return bool(not inside.any() or (narrow.any() and len(made.z) < 2 * schedule.first))
+
+    def _next_runs(self, simulator: BudgetedSimulator) -> list[Values]:
+        schedule, made, settings = self._schedules[simulator], self._made(simulator), simulator.settings
+        turn = len(made.z)
+        if self._spreads(simulator):
+            margin, priors = 0.0 if schedule.thorough else 0.15, list(self.problem.priors.values())
+            points = list(spread_out(schedule.points, priors, made, self._allows, margin, self.seed))
+        elif simulator in self.decisions and schedule.points:
+            points = self.decisions[simulator].next_points()
+            turn = self.decisions[simulator].neediest_setting(turn)
         else:
-            points = spread_out(count, box, done, failed, self.seed)
-        settings = simulator.settings  # the runs take them in turn
-        return [simulator.request(z, settings[(n + i) % len(settings)]) for i, z in enumerate(points)]
-
-    def catch_up(self, runs: Runs) -> None:
-        """Fit after each batch that has not been looked at yet."""
-        while any(self._looked_at.get(simulator, 0) < len(own) for simulator, own in runs.items()):
-            for simulator, own in runs.items():
-                seen = self._looked_at.get(simulator, 0)
-                step = seen + later_batch(simulator) if seen else first_batch(simulator)
-                self._looked_at[simulator] = min(step, len(own))
-            with threadpool_limits(1):
-                self._look_at(
-                    {simulator: own[: self._looked_at[simulator]] for simulator, own in runs.items()}
-                )
-
-    def _look_at(self, runs: Runs) -> None:
-        problem, count = self.problem, sum(map(len, runs.values()))
-        screened = [
-            each for simulator, own in runs.items() for each in screen_all(simulator, simulator.read(own))
+            return []
+        return [
+            simulator.request(self._writable(simulator, z, made), settings[(turn + i) % len(settings)])
+            for i, z in enumerate(np.repeat(points, schedule.per_point, axis=0))
         ]
-        if any(each.distinct < len(each.parameters) + 2 for each in screened):
-            return
-        self.progress.begin(f"Fitting the surrogate to {count} runs")
-        surrogates = [
-            *self.given,
-            *(problem.surrogate.fit(each, Progress(), chosen=True) for each in screened),
-        ]
-        fit = rough_fit(problem.posterior(surrogates), self.seed)
-        moved = math.inf
-        if self.latest:
-            before, p = self.latest.fit, len(fit.names)
-            moved = float(
-                np.max(
-                    (np.abs(fit.draws.mean[:p] - before.draws.mean[:p]) + np.abs(fit.sd - before.sd)) / fit.sd
-                )
+
+    def _allows(self, z: np.ndarray) -> np.ndarray:
+        return self._bare.forward.allows(self._bare.theta(z))
+
+    def _writable(self, simulator: BudgetedSimulator, z: np.ndarray, made: Made) -> np.ndarray:
+        """The simulator's part (k,) of z, moved a little if a deck's few digits would break a constraint."""
+        inward = self.latest.cloud.mean - z if self.latest else 0.0
+        for share in (0.0, 0.01, 0.1, 0.5, 1.0):
+            point = z + share * inward
+            values, written = (
+                simulator.request(point[made.columns], simulator.settings[0]),
+                self._bare.theta(point[None]),
             )
-        self.latest = Stage({simulator: len(own) for simulator, own in runs.items()}, surrogates, fit, moved)
-        estimates = {
-            name: summarise(x, fit.draws.weights) for name, x in zip(fit.names, fit.theta.T, strict=True)
-        }
-        self.history.append({"runs": count, "parameters": estimates})
-        line = ", ".join(f"{name} = {e['mean']:.4g} ± {e['sd']:.2g}" for name, e in estimates.items())
-        self.progress.say(f"After {count} runs: {line}")
+            written[0, made.columns] = [values[name] for name in simulator.parameters]
+            if self._bare.forward.allows(written)[0]:
+                break
+        return point[made.columns]

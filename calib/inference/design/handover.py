@@ -82,8 +82,11 @@ def _write_next(campaign: Campaign, decks: list[DeckSimulator], store: RunStore)
     path = store.folder / NEXT_RUNS
     if not wanted:
         path.unlink(missing_ok=True)
-        settled = campaign.latest is not None and campaign.latest.settled
-        why = "The answer has settled" if settled else "The budget is spent, and the answer has not settled"
+        why = (
+            "The answer has settled"
+            if campaign.settled
+            else f"The answer has not settled, but {campaign.obstacle}"
+        )
         return [f"{why}. `calib run` with the same --out writes the result."]
     rows = [
         {"run": n, **({"simulator": d.name} if len(decks) > 1 else {}), **v} for n, (d, v) in wanted.items()

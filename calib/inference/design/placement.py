@@ -1,108 +1,142 @@
-"""Where to put runs: first all over the priors' box, then where they sharpen the posterior."""
+"""Where to put runs: a few across the box, then where the answer is or may be, then where they sharpen it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
-from calib import pqmc
-from calib.inference.fit import Fit
-from calib.inference.sampling import engine
-from calib.inference.statistics import covariance
+from calib.errors import InputError
+from calib.inference.design.proof import tolerance
+from calib.inference.design.stage import Stage
+from calib.inference.modes import evaluate, over_box
+from calib.model.priors import Prior
+from calib.simulators.budgeted import BudgetedSimulator
 
-_WIDENING = 2.0
-_STEP_OUT = 0.1  # share of the box by which a batch may go beyond it and the runs so far
-_POOL = 400
-
-
-def near_failure(points: np.ndarray, done: np.ndarray, failed: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """Which `points` lie in a failing region: the nearest run failed, as did one of the next two.
-
-    `failed` marks rows of `done`. One failure among successes may well be bad luck, and rules nothing out.
-    """
-    if not failed.any():
-        return np.zeros(len(points), dtype=bool)
-    width = np.ptp(box, axis=1)
-    nearest = failed[KDTree(done / width).query(points / width, k=range(1, min(3, len(done)) + 1))[1]]
-    return nearest[:, 0] & (nearest.sum(axis=1) > 1)
+_CANDIDATES = 64  # at each of the scales below, in sds
+_SCALES = (1, 2, 4, 8, 16)
 
 
-def spread_out(count: int, box: np.ndarray, done: np.ndarray, failed: np.ndarray, seed: int) -> np.ndarray:
-    """A Latin hypercube; or, if there are runs already, the points furthest from them."""
-    low, width = box[:, 0], np.ptp(box, axis=1)
-    if not len(done):
-        polish = "random-cd" if len(box) > 1 and 2 < count <= 200 else None
-        return low + width * qmc.LatinHypercube(len(box), seed=seed, optimization=polish).random(count)
-    pool = qmc.Sobol(len(box), seed=seed + len(done)).random(4096) * 0.9 + 0.05
-    distance = cdist(pool, (done - low) / width).min(axis=1)
-    handicap = np.where(near_failure(low + width * pool, done, failed, box), 0.1, 1.0)
-    chosen = []
-    for _ in range(count):
-        chosen.append(pool[np.argmax(distance * handicap)])
-        distance = np.minimum(distance, np.linalg.norm(pool - chosen[-1], axis=1))
-    return low + width * np.array(chosen)
+@dataclass(frozen=True)
+class Made:
+    """A simulator's runs so far: `z` (n, k), and which `failed` (n,). Its parameters are the `columns` of all
+    the free ones, and distances are counted in `width` (k,)."""
+
+    z: np.ndarray
+    failed: np.ndarray
+    columns: list[int]
+    width: np.ndarray
+
+    def nearest(self, points: np.ndarray, count: int) -> np.ndarray:
+        """Whether each of the runs (m, count) nearest to `points` (m, p) failed."""
+        tree = KDTree(self.z / self.width)
+        return self.failed[
+            tree.query(points[:, self.columns] / self.width, k=range(1, min(count, len(self.z)) + 1))[1]
+        ]
+
+    def shunned(self, points: np.ndarray) -> np.ndarray:
+        return self.nearest(points, 1)[:, 0] if self.failed.any() else np.zeros(len(points), dtype=bool)
+
+    def gap(self, points: np.ndarray) -> np.ndarray:
+        """From each of `points` (m, p) to the nearest run."""
+        return cdist(points[:, self.columns] / self.width, self.z / self.width).min(axis=1, initial=np.inf)
+
+
+def spread_out(
+    count: int,
+    priors: Sequence[Prior],
+    made: Made,
+    allows: Callable[[np.ndarray], np.ndarray],
+    margin: float,
+    seed: int,
+) -> np.ndarray:
+    """Points (count, p) of a Latin hypercube, `margin` inside the box; or, where there are runs already or
+    a constraint forbids a point, those furthest from all others."""
+    p, k = len(priors), len(made.columns)
+    chosen = np.empty((0, p))
+    if not len(made.z):
+        polish = "random-cd" if k > 1 and 2 < count <= 200 else None
+        uniform = np.full((count, p), 0.5)
+        uniform[:, made.columns] = qmc.LatinHypercube(k, seed=seed, optimization=polish).random(count)
+        chosen = over_box(priors, margin + (1 - 2 * margin) * uniform)
+        if len(chosen := chosen[allows(chosen)]) == count:
+            return chosen
+    for size, inset in ((2**11, 0.05), (2**17, 0.0)):
+        pool = over_box(priors, inset + (1 - 2 * inset) * qmc.Sobol(p, seed=seed + len(made.z)).random(size))
+        if len(pool := pool[allows(pool)][:2048]) >= 4 * count:
+            break
+    if not len(pool):
+        raise InputError("constraints: they leave no room for a run within the parameters' ranges.")
+    own = pool[:, made.columns] / made.width
+    taken = np.vstack([made.z, chosen[:, made.columns]]) / made.width
+    distance = cdist(own, taken).min(axis=1, initial=1e9)
+    handicap = np.where(made.shunned(pool), 0.3, 1.0)
+    while len(chosen) < count:
+        pick = np.argmax(distance * handicap)
+        chosen = np.vstack([chosen, pool[pick]])
+        distance = np.minimum(distance, np.linalg.norm(own - own[pick], axis=1))
+    return chosen
+
+
+def towards(goal: np.ndarray, stage: Stage, made: Made) -> np.ndarray:
+    """The `goal` (p,); or, if the run nearest to it failed, the best point on the way from those that did
+    not."""
+    if not made.shunned(goal[None])[0]:
+        return goal
+    ends = np.tile(goal, (np.sum(~made.failed), 1))
+    ends[:, made.columns] = made.z[~made.failed]
+    steps = goal + np.linspace(0.1, 0.9, 9)[:, None, None] * (ends - goal)
+    points = np.vstack([*steps, stage.cloud.z])
+    values = evaluate(stage.landscape, points, len(stage.scale))[0]
+    return points[np.argmax(np.where(made.shunned(points) | (made.gap(points) == 0), -np.inf, values))]
+
+
+def apart(points: np.ndarray, count: int, made: Made) -> list[np.ndarray]:
+    """The first `count` of `points` (m, p) that are nearer to a run than to one another."""
+    chosen: list[np.ndarray] = []
+    for point, gap in zip(points, made.gap(points), strict=True):
+        if len(chosen) < count and all(
+            np.linalg.norm((point - x)[made.columns] / made.width) > 0.7 * gap for x in chosen
+        ):
+            chosen.append(point)
+    return chosen
 
 
 def sharpen(
-    count: int, fit: Fit, columns: list[int], done: np.ndarray, failed: np.ndarray, seed: int, budget: int
-) -> np.ndarray:
-    """Support points of the widened posterior, away from failures and from the runs made already.
-
-    `done` (n, k) holds the free parameters in `columns`, which are the solver's.
-    """
-    k = done.shape[1]
-    box = fit.posterior.box[: len(fit.names)]
-    with engine():
-        wide = pqmc.sample(_widened(fit, columns, done, box), box, budget=budget, seed=seed)
-    points = wide.points[:, columns]
-    weights = wide.weights * np.where(near_failure(points, done, failed, box[columns]), 1e-3, 1.0)
-    weights /= weights.sum()
-    width = np.ptp(box[columns], axis=1)
-    root = np.linalg.cholesky(covariance(points / width, weights) + 1e-14 * np.eye(k))
-
-    def whiten(x: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(root, (x / width).T).T
-
-    pool = points[np.unique(pqmc.resample(whiten(points), weights, _POOL, method="systematic", seed=seed))]
-    picks = _continue_support_points(whiten(pool), whiten(done), count)
-    if len(picks) == count:
-        return pool[picks]
-    return np.vstack([pool[picks], spread_out(count - len(picks), box[columns], done, failed, seed)])
-
-
-def _widened(
-    fit: Fit, columns: list[int], done: np.ndarray, box: np.ndarray
-) -> Callable[[np.ndarray], np.ndarray]:
-    """The posterior tempered at fixed noise, which widens each of its modes where it stands."""
-    margin = _STEP_OUT * np.ptp(box[columns], axis=1)
-    low, high = (
-        np.minimum(box[columns, 0], done.min(axis=0) - margin),
-        np.maximum(box[columns, 1], done.max(axis=0) + margin),
+    count: int, stage: Stage, simulator: BudgetedSimulator, made: Made, planned: list[np.ndarray]
+) -> list[np.ndarray]:
+    """One by one, the points that most reduce the expected error of the answer, after those `planned`."""
+    rng, p = np.random.default_rng([stage.seed, stage.runs]), len(stage.modes[0].z)
+    each = max(_CANDIDATES, 2 * count) // len(stage.modes)
+    around = [
+        mode.z + scale * np.sqrt(3 / p) * rng.standard_normal((each, p)) @ mode.root.T
+        for mode in stage.modes
+        for scale in _SCALES
+    ]
+    points = np.vstack([*around, stage.cloud.z[::4]])
+    # Beyond the box, a run goes only as far as the posterior does.
+    box, support = (
+        np.array([getattr(prior, key) for prior in stage.landscape.priors]).T for key in ("box", "support")
     )
-    hyper = fit.draws.mean[len(box) :]
+    low, high = np.minimum(box[0], stage.cloud.z.min(axis=0)), np.maximum(box[1], stage.cloud.z.max(axis=0))
+    points = np.clip(points, np.maximum(low, support[0]), np.minimum(high, support[1]))
+    points = points[stage.landscape.allows(points) & (made.gap(points) > 0)]
+    points = np.vstack([*planned, points])
+    handicap = np.where(made.shunned(points), 1e-12, 1.0)
 
-    def log_density(z: np.ndarray) -> np.ndarray:
-        out = np.full(len(z), -np.inf)
-        inside = ((z[:, columns] >= low) & (z[:, columns] <= high)).all(axis=1)
-        out[inside] = fit.posterior.log_density(np.hstack([z[inside], np.tile(hyper, (inside.sum(), 1))]))
-        return out / _WIDENING**2
-
-    return log_density
-
-
-def _continue_support_points(pool: np.ndarray, done: np.ndarray, count: int) -> list[int]:
-    """Greedily add the points of `pool` that most reduce the energy distance from the runs within it."""
-    between = cdist(pool, pool)
-    to_done = cdist(pool, done)
-    inside = to_done.min(axis=0) < np.quantile(np.sort(between, axis=1)[:, min(1, len(pool) - 1)], 0.99)
-    attraction, repulsion, n = between.mean(axis=1), to_done[:, inside].sum(axis=1), inside.sum()
-    picks: list[int] = []
-    for _ in range(min(count, len(pool))):
-        n += 1
-        score = attraction - repulsion / n
-        score[picks] = np.inf
-        picks.append(int(score.argmin()))
-        repulsion = repulsion + between[picks[-1]]
-    return picks
+    allowed = np.tile(tolerance(stage), 2)
+    weights = np.sqrt(stage.variances[simulator] + 1e-300) / allowed**2
+    prospects = [
+        doubt.prospects(stage.cloud, points, weights / weights.max()) for doubt in stage.doubts[simulator]
+    ]
+    picks = list(range(len(planned)))
+    for step in range(min(len(planned) + count, len(points))):
+        if step == len(picks):
+            gain = np.sum([own.gain for own in prospects], axis=0) * handicap
+            gain[picks] = -1
+            picks.append(int(gain.argmax()))
+        for own in prospects:
+            own.plan(picks[step])
+    return list(points[picks[len(planned) :]])

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from calib.emulation.focused_model import FocusedModel
 from calib.emulation.screening import Screened
 from calib.emulation.surrogate import Surrogate
 from calib.experiments.matching import REACH
-from calib.inference.design.placement import near_failure
+from calib.inference.failures import share_among_failures
 from calib.inference.fit import Fit
 from calib.results.checks.verdict import Evidence, Verdict, graded, worst
 
@@ -29,48 +30,95 @@ def left_out_error(surrogates: Sequence[Surrogate]) -> dict[str, float]:
 
 def surrogate_accuracy(evidence: Evidence) -> Verdict:
     """An error of half an sd brings a 95% interval down to 92%."""
-    fit, by_output = evidence.fit, left_out_error(evidence.surrogates)
-    if not evidence.surrogates:
+    fit, accuracy = evidence.fit, evidence.accuracy
+    if accuracy is None:
         return Verdict("pass", _DIRECT)
-    errors, outputs = np.array(list(by_output.values())), list(by_output)
-    shift, name = fit.surrogate_shift.max(), fit.names[fit.surrogate_shift.argmax()]
-    accuracy = (
-        f"The surrogate predicts left-out runs to {errors.max():.1%} of the spread of "
-        f"'{outputs[errors.argmax()]}'"
+    carried, by_output = fit.posterior.noise.options.carried, left_out_error(evidence.surrogates)
+    shifts = accuracy.uncarried if carried and not accuracy.unsettled else accuracy.shift
+    shift, name, output = (
+        shifts.max(),
+        fit.names[shifts.argmax()],
+        max(by_output, key=lambda key: by_output[key]),
     )
+    error = f"{accuracy.near[output]:.2g} rms in '{output}'"
+    found = f"Near the answer, the surrogate predicts left-out runs to {error}"
+    effect = f"{found}; its error may move {name} by {shift:.2g} times that parameter's sd."
     more = (
         "Add runs near the answer (`calib export --sets` lists some)"
         if evidence.settled is None
-        else "Raise simulator.budget"
+        else _more_runs(evidence)
     )
-    if fit.posterior.noise.options.carried:
-        if errors.max() > 0.7:
-            return Verdict(
-                "warn",
-                f"{accuracy}, which is hardly better than a guess. The intervals allow for it. {more}.",
-            )
-        gain = f" {more} to narrow them." if shift > 0.5 else ""
-        return Verdict("pass", f"{accuracy}, and its error is included in the intervals.{gain}")
-    effect = f"{accuracy}; its error may move {name} by {shift:.2g} times that parameter's sd."
-    advice = f"{more}, or include that error in the intervals with uncertainty = true under [surrogate]."
-    if shift > 0.5 or (errors.max() > 0.7 and not evidence.settled):
-        unsettled = "The answer has not settled. " if evidence.settled is False else ""
-        return graded(shift > 2, f"{unsettled}{effect} {advice}")
-    if evidence.moved > 1:
-        last = (
-            "There was no second batch of runs"
-            if np.isinf(evidence.moved)
-            else f"The last batch of runs still moved it by {evidence.moved:.2g} sd"
+    if accuracy.unsettled:
+        message = (
+            f"The answer has not settled: {accuracy.unsettled}. {effect} Until it settles, the error may be "
+            f"larger, and a misfit may be the surrogate's rather than the model's. {more}."
         )
-        return Verdict("warn", f"The answer has not settled. {last}, so nothing confirms it yet. {more}.")
-    return Verdict("pass", effect)
+        return graded(shift > 2 and not carried, message)
+    advice = (
+        f"{more}."
+        if carried
+        else f"{more}, or allow for that error with uncertainty = true under [surrogate]."
+    )
+    if accuracy.share > 0.5 and not carried:
+        blame = "That error is about as large as the misfit, so the model may not be to blame."
+        return graded(shift > 2, f"{effect} {blame} {advice}")
+    if shift > 0.5:
+        return graded(shift > 2, f"{effect} {advice}")
+    if by_output[output] > 0.7 and not evidence.settled:
+        allowed = " The intervals allow for it." if carried else ""
+        return Verdict("warn", f"{found}, which is hardly better than a guess.{allowed} {advice}")
+    if carried:
+        gain = f" {more} to narrow them." if accuracy.shift.max() > 0.5 else ""
+        return Verdict("pass", f"{found}, and its error is included in the intervals.{gain}")
+    if accuracy.miss is None:
+        return Verdict("pass", effect)
+    return Verdict(
+        "pass", f"{effect} The last runs there came within {accuracy.miss:.2g} sd of their forecast."
+    )
+
+
+def _more_runs(evidence: Evidence) -> str:
+    if any(_among_failures(evidence.fit, surrogate.runs) > 0.5 for surrogate in evidence.surrogates):
+        return "Mend the runs that fail there"
+    return "Raise simulator.budget; the runs made so far are kept"
+
+
+def unexplored_note(evidence: Evidence) -> str:
+    """For runs that do not tell of the whole box: which parts of the ranges none of them visited."""
+    priors = evidence.fit.posterior.priors
+    gaps: dict[str, str] = {}
+    for surrogate in (s for s in evidence.surrogates if isinstance(s.training.emulator.model, FocusedModel)):
+        for name, (low, high) in surrogate.training.emulator.ranges().items():
+            box = priors[name].box
+            below, above = (priors[name].coordinate(np.array([low, high])) - box) * [1, -1] > 0.1 * np.ptp(
+                box
+            )
+            sides = [f"below {low:.3g}"] * int(below) + [f"above {high:.3g}"] * int(above)
+            gaps |= {name: f"{name} {' or '.join(sides)}"} if sides else {}
+    none = f" None has {', or '.join(list(gaps.values())[:6])}." if gaps else ""
+    asked = all(getattr(simulator, "explores", True) for simulator in evidence.simulators)
+    advice = (
+        "A larger budget may change that."
+        if asked
+        else "To explore it all, set explore = true beside the budget."
+    )
+    return (
+        f"The runs do not cover the whole box of ranges.{none} So there are no Sobol' indices, and a second "
+        f"solution is found only where the runs hint at one. {advice}"
+    )
 
 
 def extrapolation(evidence: Evidence) -> Verdict:
     if not evidence.surrogates:
         return Verdict("pass", _DIRECT)
     fit = evidence.fit
-    found = [verdict for surrogate in evidence.surrogates for verdict in _outside_the_runs(fit, surrogate)]
+    # Where the answer has settled, the error over the whole posterior has been counted, beyond the runs too.
+    open_to_doubt = [
+        s
+        for s in evidence.surrogates
+        if not (evidence.settled and isinstance(s.training.emulator.model, FocusedModel))
+    ]
+    found = [verdict for surrogate in open_to_doubt for verdict in _outside_the_runs(fit, surrogate)]
     compared = np.isfinite(fit.posterior.data.values).any(axis=1)
     for name, (rows, low, high) in fit.posterior.model.beyond(fit.mean_theta).items():
         if count := np.sum(rows & compared):
@@ -128,19 +176,29 @@ def failed_runs(evidence: Evidence) -> Verdict:
     return worst(found, f"All {len({run.label for runs in each for run in runs.kept}):,} runs could be used.")
 
 
+def _among_failures(fit: Fit, runs: Screened) -> float:
+    """The share of the posterior that lies where the solver fails."""
+    if not (runs.failed and runs.parameters):
+        return 0.0
+    used = fit.draws.weights > 0
+    answer = fit.posterior.forward.columns(fit.theta[used], runs.parameters)
+    kept, failed = (
+        np.unique(np.nan_to_num([run.values for run in own]), axis=0) for own in (runs.kept, runs.failed)
+    )
+    return share_among_failures(answer, fit.draws.weights[used], kept, failed)
+
+
 def _failures(fit: Fit, runs: Screened) -> Verdict:
     everything = [*runs.kept, *runs.failed]
     done = np.nan_to_num(np.array([run.values for run in everything]))
     failed = np.arange(len(done)) >= len(runs.kept)
-    box = np.column_stack([done.min(axis=0), done.max(axis=0)])
-    box[np.ptp(box, axis=1) == 0, 1] += 1
-    answer = fit.posterior.forward.columns(fit.theta, runs.parameters)
-    used = fit.draws.weights > 0
-    among = done.size and fit.draws.weights[used] @ near_failure(answer[used], done, failed, box) > 0.5
+    share = _among_failures(fit, runs)
+    among = share > 0.05
     first = runs.failed[0]
     where = _region(done, failed, runs.parameters)
     advice = (
-        "The answer lies among failed runs, so mend them and run again."
+        f"The answer lies among failed runs: {share:.0%} of its posterior is where they fail. Mend them and "
+        "run again; or, if the model cannot go there, say so with narrower ranges or under [constraints]."
         if among
         else "summary.json lists them all."
     )

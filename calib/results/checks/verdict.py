@@ -5,21 +5,26 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from calib.emulation.surrogate import Surrogate
+from calib.inference.accuracy import Accuracy
 from calib.inference.fit import Fit
 from calib.simulators.simulator import Simulator
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """Functions that are called directly have no `surrogates`. `settled` is None unless runs were chosen
-    here."""
+    """Functions that are called directly have no `surrogates`, and no `accuracy` to judge."""
 
     fit: Fit
     simulators: Sequence[Simulator]
     surrogates: Sequence[Surrogate]
-    settled: bool | None = None
-    #: How far the last batch of runs moved the answer, in posterior sds.
-    moved: float = 0.0
+    accuracy: Accuracy | None = None
+
+    @property
+    def settled(self) -> bool | None:
+        """None unless runs were chosen here."""
+        if self.accuracy is None or not any(simulator.budget for simulator in self.simulators):
+            return None
+        return self.accuracy.unsettled is None
 
 
 class Verdict(NamedTuple):

@@ -1,0 +1,99 @@
+"""The scores of runs that crowd around an answer, predicted by kriging that is sharp there."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from calib.experiments.rows import distinct_rows
+from surrogates.kriging import Kriging
+from surrogates.likelihood import maximise
+from surrogates.local import Kernel, LocalKriging
+
+
+def side_by_side(features: np.ndarray, scores: np.ndarray, parameters: int) -> tuple[np.ndarray, np.ndarray]:
+    """Inputs and outputs to krige. If every parameter set was run at the same c conditions, those become
+    outputs of one row, (n / c, c·j); otherwise they stay inputs. The rows must be sorted by feature."""
+    c = len(distinct_rows(features[:, parameters:])[0])
+    if len(distinct_rows(features[:, :parameters])[0]) * c != len(features):
+        return features, scores
+    return features[::c, :parameters], scores.reshape(len(features) // c, -1)
+
+
+class FocusedModel:
+    """Predicts `scores` (n, j) from `features` (n, d), of which the first are the `parameters`.
+
+    `kernel` and `remoteness` belong to the rows of `side_by_side`, which are called runs here.
+    """
+
+    def __init__(
+        self,
+        features: np.ndarray,
+        scores: np.ndarray,
+        parameters: int,
+        kernel: Kernel,
+        remoteness: np.ndarray,
+    ) -> None:
+        self.inputs, self.outputs = side_by_side(features, scores, parameters)
+        self.kriging = LocalKriging(self.inputs, self.outputs, kernel, remoteness)
+        self._width, self._scores = self.inputs.shape[1], scores.shape[1]
+        self._levels = features[: len(features) // len(self.inputs), self._width :]
+        self._unit = np.ptp(self._levels, axis=0) + 1e-300
+
+    @classmethod
+    def restore(
+        cls, features: np.ndarray, scores: np.ndarray, parameters: int, stored: Mapping[str, np.ndarray]
+    ) -> "FocusedModel":
+        """From what `hyperparameters` returned."""
+        kernel = Kernel(str(stored["name"]), *(stored[field.name] for field in fields(Kernel)[1:]))
+        return cls(features, scores, parameters, kernel, stored["remoteness"])
+
+    def hyperparameters(self) -> dict[str, np.ndarray]:
+        kernel = {key: np.asarray(value) for key, value in vars(self.kriging.kernel).items()}
+        return kernel | {"remoteness": self.kriging.remoteness}
+
+    @cached_property
+    def _between_levels(self) -> Kriging:
+        """Each level's weight at any conditions, as suits the run at the focus."""
+        at_focus = self.outputs[self.kriging.remoteness.argmin()].reshape(len(self._levels), -1)
+        return Kriging(self._levels, np.eye(len(self._levels)), maximise(self._levels, at_focus))
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self._levels / self._unit)
+
+    def _at_conditions(self, each: np.ndarray, X: np.ndarray) -> np.ndarray:
+        """From `each` (m, levels·j) to the conditions of X (m, c, d)."""
+        each, conditions = each.reshape(len(X), len(self._levels), -1), X[:, :, self._width :]
+        if len(self._levels) == 1:
+            return np.broadcast_to(each, (*X.shape[:2], self._scores))
+        if (conditions == conditions[0]).all():
+            conditions = conditions[:1]
+        distance, nearest = self._tree.query(conditions / self._unit)
+        if len(conditions) == 1 and distance.max() < 1e-9:
+            return each[:, nearest[0]]
+        weights = self._between_levels.predict(conditions.reshape(-1, conditions.shape[2]))
+        weights = weights.reshape(*distance.shape, -1)
+        weights[distance < 1e-9] = np.eye(len(self._levels))[nearest[distance < 1e-9]]
+        return weights @ each
+
+    def predict_sets(self, X: np.ndarray) -> np.ndarray:
+        if self._width == X.shape[2]:
+            return self.kriging.predict(X.reshape(-1, self._width)).reshape(*X.shape[:2], -1)
+        return self._at_conditions(self.kriging.predict(X[:, 0, : self._width]), X)
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """The sd of each output's process, as the left-out runs nearest to the focus show it."""
+        errors, share = self.kriging.leave_out()
+        near = np.argsort(self.kriging.remoteness)[: self._width + 2]
+        return np.sqrt(np.mean(errors[near] ** 2 / share[near, None], axis=0))
+
+    def error_factors(self, X: np.ndarray) -> np.ndarray:
+        """Errors at different conditions are taken to go together."""
+        joint = self._width == X.shape[2]
+        at = X.reshape(-1, self._width) if joint else X[:, 0, : self._width]
+        sds = np.outer(np.sqrt(self.kriging.unexplained(at) + self.kriging.kernel.weights[2]), self._sizes)
+        return (sds.reshape(*X.shape[:2], -1) if joint else self._at_conditions(sds, X))[..., None]

@@ -1,0 +1,125 @@
+"""How much the surrogates' error matters to the final answer, be their runs given or chosen here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib import pqmc
+from calib.emulation.focused_model import FocusedModel
+from calib.emulation.surrogate import Surrogate
+from calib.emulation.training import Training
+from calib.inference.design.campaign import Campaign
+from calib.inference.design.cloud import Cloud
+from calib.inference.design.stage import Stage
+from calib.inference.fit import Fit
+from calib.inference.modes import evaluate
+from calib.inference.run_errors import at_measurements
+
+_TYPICAL = 256
+_KNOWS_BOX = 0.3  # the left-out error, as a share of the spread, up to which a surrogate knows the whole box
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`shift` (p,) is how far the error may move each estimate, in its sds, and `uncarried` (p,) the part
+    of that which `uncertainty = true` cannot put into the intervals.
+
+    `share` is the size of the error at the answer over that of the residuals. `near` gives each output's rms
+    error on left-out runs near the answer. `whole_box` says whether the surrogates hold all over the priors'
+    box. If the runs were chosen here, `miss` is the worst by which the latest near the answer departed from
+    their forecast, in sds, and `unsettled` says what is lacking, if anything.
+    """
+
+    shift: np.ndarray
+    uncarried: np.ndarray
+    share: float
+    near: dict[str, float]
+    whole_box: bool
+    miss: float | None = None
+    unsettled: str | None = None
+
+
+def assess(fit: Fit, surrogates: Sequence[Surrogate], campaign: Campaign | None) -> Accuracy:
+    p, posterior = len(fit.names), fit.posterior
+    near = {id(s): _near_runs(fit, s.training) for s in surrogates}
+    tables = [s for s in surrogates if not isinstance(s.training.emulator.model, FocusedModel)]
+    predicted = posterior.model.predict(fit.best_theta[None])[0]
+
+    def standardised(training: Training, runs: list[np.ndarray]) -> np.ndarray:
+        """What the components leave out of these runs (N, m), in units of the noise."""
+        kept = training.emulator.outputs(training.emulator.scores)
+        lost = np.moveaxis(at_measurements(posterior, fit.best_theta, training, kept, runs), 0, 2)
+        return (
+            np.vstack(posterior.noise.standardise(predicted, fit.draws.mean[p:], lost))[:, 1:]
+            / len(runs) ** 0.5
+        )
+
+    shift, uncarried, size = np.zeros(p), np.zeros(p), 0.0
+    if tables:
+        # The model's own error is widened to what it is on the runs near the answer.
+        local = max(
+            1.0, *(np.sqrt(np.mean(s.training.surprise[np.concatenate(near[id(s)])] ** 2)) for s in tables)
+        )
+        lost = np.hstack([standardised(s.training, near[id(s)]) for s in tables])
+        uncarried = fit.shift_by(lost)
+        shift = np.hypot(local * fit.surrogate_shift, uncarried)
+        size = float(np.hypot(local * np.linalg.norm(fit.errors), np.linalg.norm(lost)))
+    errors: dict[str, float] = {}
+    for surrogate in surrogates:
+        training, rows = surrogate.training, np.concatenate(near[id(surrogate)])
+        own = np.sqrt(np.mean((training.left_out[rows] - training.simulated[rows]) ** 2, axis=(0, 1)))
+        for name, error in zip(training.emulator.output_names, own.tolist(), strict=True):
+            errors[name] = max(error, errors.get(name, 0.0))
+    share = size / (float(np.linalg.norm(np.vstack(fit.standardised)[:, 0])) or 1.0)
+    if not (campaign and (stage := campaign.latest)):
+        return Accuracy(shift, uncarried, share, errors, whole_box=True)
+
+    decisions = campaign.decisions.values()
+    expected = _expected_error(fit, stage)
+    seen = [w.miss / max(1.0, w.distance / 2) / stage.widening for d in decisions for w in d.proof.witnesses]
+    unsettled = next(filter(None, (decision.lacking for decision in decisions)), None)
+    if unsettled:  # nothing shows that the error is now less than it last was
+        expected = np.max([expected, *seen[:1]], axis=0)
+    elif expected.max() > 0.25 and not posterior.noise.options.carried:
+        unsettled = "the final sample reaches where the runs did not go"
+    miss = float(np.max(seen)) if seen else None
+    return Accuracy(np.maximum(shift, expected), uncarried, share, errors, _knows_box(stage), miss, unsettled)
+
+
+def _expected_error(fit: Fit, stage: Stage) -> np.ndarray:
+    """In a mean or an sd (p,), over the final sample rather than the loop's own."""
+    spread = (fit.points - fit.draws.mean[: len(fit.names)]) / fit.sd
+    z = fit.points[pqmc.resample(spread, fit.draws.weights, _TYPICAL, method="systematic", seed=0)]
+    cloud = Cloud(z, np.full(len(z), 1 / len(z)), *evaluate(stage.landscape, z, len(stage.scale)))
+    variance = np.sum([doubt.variance(cloud) for own in stage.doubts.values() for doubt in own], axis=0)
+    return np.sqrt(variance.reshape(2, -1).max(axis=0)) / stage.widening
+
+
+def _near_runs(fit: Fit, training: Training) -> list[np.ndarray]:
+    """The rows of each of the few runs that are nearest to the answer."""
+    emulator, k = training.emulator, len(training.emulator.parameters)
+    answer = fit.posterior.forward.columns(fit.best_theta[None], emulator.parameters)[0]
+    answer[emulator.logged[:k]] = np.log(np.maximum(answer[emulator.logged[:k]], 1e-300))
+    labels, first = np.unique(training.runs, return_index=True)
+    sets = emulator.features[first, :k]
+    distance = np.linalg.norm((sets - answer) / (np.ptp(sets, axis=0) + 1e-300), axis=1)
+    count = k + 2 if isinstance(emulator.model, FocusedModel) else max(2 * k + 2, 8)
+    return [
+        np.flatnonzero(training.runs == label)
+        for label in labels[np.argsort(distance, kind="stable")[:count]]
+    ]
+
+
+def _knows_box(stage: Stage) -> bool:
+    """Whether many runs lie away from the answer, and each of them is predicted fairly when left out."""
+    for doubt in (doubt for own in stage.doubts.values() for doubt in own):
+        z, width = doubt.focusing.z, np.ptp(stage.pool, axis=0)[doubt.columns]
+        away = np.abs((z - stage.modes[0].z[doubt.columns]) / width).max(axis=1) > 0.1
+        if away.sum() < 4 * len(width) + 3 or np.any(np.ptp(z, axis=0) < 0.75 * width):
+            return False
+        if np.linalg.norm(doubt.left_out[away]) > _KNOWS_BOX * np.linalg.norm(
+            doubt.real[away] - doubt.real[away].mean(axis=0)
+        ):
+            return False
+    return True

@@ -1,0 +1,78 @@
+"""A small sample of a posterior, cheap enough to draw after every run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp, ndtri, softmax
+from scipy.stats import qmc
+
+from calib.inference.modes import Landscape, Mode, evaluate
+
+_SIZE = 256
+_SWEEPS = 12
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Points z (M, p) with their `weights` (M,), log densities `values` (M,) and `residuals` (M, N)."""
+
+    z: np.ndarray
+    weights: np.ndarray
+    values: np.ndarray
+    residuals: np.ndarray
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self.weights @ self.z
+
+    @cached_property
+    def sd(self) -> np.ndarray:
+        return np.sqrt(self.weights @ (self.z - self.mean) ** 2) + 1e-300
+
+    @cached_property
+    def influence(self) -> np.ndarray:
+        """(M, 2p): how a rise of the log density at each point moves each mean and each sd, in sds."""
+        standard = (self.z - self.mean) / self.sd
+        return self.weights[:, None] * np.hstack([standard, (standard**2 - 1) / 2])
+
+    def moved(self, values: np.ndarray) -> np.ndarray:
+        """How far (p,) each mean or sd would lie, in sds, if the log densities were `values`."""
+        with np.errstate(all="ignore"):
+            weights = softmax(np.log(self.weights) + values - self.values)
+            mean = weights @ self.z
+            sd = np.sqrt(weights @ (self.z - mean) ** 2)
+            return np.nan_to_num(np.maximum(abs(mean - self.mean), abs(sd - self.sd)) / self.sd, nan=np.inf)
+
+
+def draw_cloud(landscape: Landscape, modes: list[Mode], seed: int) -> Cloud:
+    """By importance sampling from normals on the modes; where they fit badly, a random walk follows."""
+    p, size = len(modes[0].z), len(modes[0].residuals)
+    rng = np.random.default_rng(seed)
+    half = ndtri(qmc.Sobol(p, seed=rng).random(_SIZE // 2).clip(1e-6, 1 - 1e-6)) * (1 + 0.4 / np.sqrt(p))
+    shocks = np.stack([half, -half], axis=1).reshape(-1, p)
+    parts = np.array_split(shocks, len(modes))
+    z = np.vstack([mode.z + part @ mode.root.T for mode, part in zip(modes, parts, strict=True)])
+    z[np.cumsum([0, *map(len, parts[:-1])])] = [mode.z for mode in modes]
+    values, residuals = evaluate(landscape, z, size)
+    proposal = [
+        -0.5 * (mode.distance(z) / (1 + 0.4 / np.sqrt(p))) ** 2 - np.linalg.slogdet(mode.root)[1]
+        for mode in modes
+    ]
+    weights = softmax(values - logsumexp(proposal, axis=0))
+    if 1 / (weights @ weights) > _SIZE / 4:
+        used = weights > 1e-9
+        return Cloud(z[used], weights[used] / weights[used].sum(), values[used], residuals[used])
+
+    picks = np.searchsorted(np.cumsum(weights), (np.arange(_SIZE) + 0.5) / _SIZE).clip(max=_SIZE - 1)
+    owner = np.repeat(np.arange(len(modes)), list(map(len, parts)))[picks]
+    roots = np.array([mode.root for mode in modes])[owner]
+    z, values, residuals = z[picks], values[picks], residuals[picks]
+    for _ in range(_SWEEPS):  # steps of all lengths, along the walkers' differences and the modes' axes
+        along = z[rng.permutation(_SIZE)] - z[rng.permutation(_SIZE)]
+        step = along + 0.5 * np.einsum("mpq,mq->mp", roots, rng.standard_normal((_SIZE, p)))
+        trial = z + step * np.exp(rng.uniform(-1.5, 0.7, (_SIZE, 1))) / np.sqrt(p)
+        heights, found = evaluate(landscape, trial, size)
+        taken = heights - values > np.log(rng.random(_SIZE))
+        z[taken], values[taken], residuals[taken] = trial[taken], heights[taken], found[taken]
+    return Cloud(z, np.full(_SIZE, 1 / _SIZE), values, residuals)

@@ -1,0 +1,122 @@
+"""What one simulator should run next, or why it need not."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calib.inference.design import search
+from calib.inference.design.doubt import Doubt
+from calib.inference.design.placement import Made, apart, sharpen, towards
+from calib.inference.design.proof import AT_ANSWER, Proof
+from calib.inference.design.schedule import Schedule
+from calib.inference.design.stage import Stage
+from calib.simulators.records import describe
+
+
+@dataclass(frozen=True)
+class Decision:
+    proof: Proof
+    made: Made
+    schedule: Schedule
+
+    @property
+    def _stage(self) -> Stage:
+        return self.proof.stage
+
+    @property
+    def _doubts(self) -> list[Doubt]:
+        return self._stage.doubts[self.proof.simulator]
+
+    @cached_property
+    def _unvisited(self) -> np.ndarray:
+        return search.unvisited(self._stage, self._doubts)
+
+    @cached_property
+    def rivals(self) -> np.ndarray:
+        """Other peaks (m, p) that are not ruled out, and where the solver is not known to fail."""
+        points = search.rivals(self._stage, self._doubts)
+        return points[~self.made.shunned(points) & (self.made.gap(points) > 1e-3)]
+
+    @cached_property
+    def unexplored(self) -> np.ndarray:
+        """Likewise, points (m, p) where a better fit could hide."""
+        points = search.unexplored(self._stage, self._doubts, thorough=self.schedule.thorough)
+        return points[~self.made.shunned(points)]
+
+    @cached_property
+    def blocked(self) -> bool:
+        """Whether the answer lies so deep among failed runs that more would be wasted."""
+        count = (2 * len(self.made.columns) + 4) * self.schedule.per_point
+        nearest = self.made.nearest(self._stage.modes[0].z[None], count)
+        return bool(nearest.sum() >= 0.7 * count and nearest[0, 0])
+
+    @cached_property
+    def precise(self) -> bool:
+        """Whether the answer that was found is known well enough, be it the best or not."""
+        return not len(self._unvisited) and self.proof.complete
+
+    @property
+    def settled(self) -> bool:
+        return self.precise and not len(self.rivals) and not len(self.unexplored)
+
+    @property
+    def lacking(self) -> str | None:
+        """What keeps the answer from having settled."""
+        if len(self._unvisited):
+            return "no run has been made near it"
+        if not self.proof.holds(self.proof.witnesses):
+            return "the latest runs near it did not come out as foreseen"
+        if not self.proof.precise:
+            return "the surrogate is not yet accurate enough there"
+        if not self.precise:
+            return "too few runs confirm it"
+        if len(self.rivals):
+            return f"another solution is not ruled out near {self._place(self.rivals[0])}"
+        if len(self.unexplored):
+            return f"a better fit is not ruled out near {self._place(self.unexplored[0])}"
+        return None
+
+    def _place(self, z: np.ndarray) -> str:
+        posterior = self._stage.landscape.posterior
+        return describe(dict(zip(posterior.priors, posterior.theta(z[None])[0], strict=True)))
+
+    def next_points(self) -> list[np.ndarray]:
+        """At most a batch of points (p,)."""
+        if self.settled or self.blocked:
+            return []
+        stage, made, schedule, count = self._stage, self.made, self.schedule, self.schedule.points
+        # The last runs of the budget are kept for the answer in hand.
+        left = (schedule.simulator.budget - len(made.z)) // schedule.per_point
+        free = self.precise or left > min(
+            len(made.columns) + 3, schedule.simulator.budget // schedule.per_point // 3
+        )
+        turn = len(made.z) // schedule.batch % 2
+        points: list[np.ndarray] = []
+        if free and (turn or count > 1 or not len(self._unvisited)):
+            points += apart(self.unexplored, count if self.precise else (count + 1) // 2, made)
+        points += [towards(z, stage, made) for z in self._unvisited]
+        if free:
+            points += list(self.rivals)
+        best = stage.modes[0].z
+        wanted = self.proof.promising and not self.proof.confirmed if count == 1 else not len(self._unvisited)
+        if (
+            wanted
+            and not self.precise
+            and min(doubt.distance.min() for doubt in self._doubts) > 1e-3 * AT_ANSWER
+        ):
+            points.append(towards(best, stage, made))
+        points = points[:count]
+        if len(points) < count and not self.precise:
+            points += sharpen(count - len(points), stage, self.proof.simulator, made, points)
+        return points
+
+    def neediest_setting(self, turn: int) -> int:
+        """Where settings take turns, the one at which the answer is least known; or else `turn`."""
+        settings, doubts = self.schedule.simulator.settings, self._doubts
+        if self.schedule.per_point > 1 or len(doubts) > 1 or not (wanted := doubts[0].least_known):
+            return turn
+        names = [name for name in wanted if name in settings[0]]
+        values = np.array([[setting[name] for name in names] for setting in settings], dtype=float)
+        offsets = (values - [wanted[name] for name in names]) / (np.ptp(values, axis=0) + 1e-300)
+        return int(np.sum(offsets**2, axis=1).argmin())

@@ -1,0 +1,70 @@
+"""How many runs of a simulator go into each batch, and at which of its settings."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from calib.runs import Run
+from calib.simulators.budgeted import BudgetedSimulator
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`thorough` asks for the whole box to be explored first. `runs` are those that have ended."""
+
+    simulator: BudgetedSimulator
+    thorough: bool
+    runs: list[Run]
+
+    @cached_property
+    def per_point(self) -> int:
+        """How many runs each parameter set gets: one at every setting, if the budget allows, or else one.
+
+        With one, the settings take turns, and the surrogate learns across the conditions. A store that was
+        begun in that way goes on so.
+        """
+        simulator = self.simulator
+        k, settings = len(simulator.box), len(simulator.settings)
+        if simulator.separate_runs == settings:
+            return settings
+        if self.runs:
+            first = simulator.coordinates(self.runs[:2])
+            return settings if (first == first[0]).all() else 1
+        return settings if simulator.budget >= settings * (3 * k + 3) else 1
+
+    @cached_property
+    def _at_once(self) -> int:
+        """A batch by hand costs the user a round trip, so it is larger."""
+        workers, k = self.simulator.keys.workers, len(self.simulator.box)
+        return workers if self.simulator.can_start else max(workers, math.ceil(1.5 * k), 3)
+
+    @cached_property
+    def batch(self) -> int:
+        return max(1, self._at_once // self.per_point) * self.per_point
+
+    @cached_property
+    def first(self) -> int:
+        """The fewest runs that show a trend and a departure from it, filled up to a round of the workers."""
+        simulator, each = self.simulator, self.per_point
+        k, settings, half = len(simulator.box), len(simulator.settings), simulator.budget // 2
+        least = (k + 2) * max(each, simulator.separate_runs)
+        wanted = least if each == settings else 2 * k + 4 + settings
+        if self.thorough:
+            wanted = (10 * k + 10) * max(each, min(settings, 3))
+        wanted = math.ceil(wanted / self._at_once) * self._at_once
+        return min(simulator.budget, max(least, min(wanted, half) // each * each))
+
+    def before(self, count: int) -> int:
+        """How many runs there were a batch before there were `count`."""
+        return (
+            count if count <= self.first else self.first + (count - self.first - 1) // self.batch * self.batch
+        )
+
+    @property
+    def points(self) -> int:
+        """How many parameter sets the next batch takes."""
+        n = len(self.runs)
+        wanted = (
+            math.ceil((self.first - n) / self.per_point) if n < self.first else self.batch // self.per_point
+        )
+        return max(0, min(wanted, (self.simulator.budget - n) // self.per_point))

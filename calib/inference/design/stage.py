@@ -1,0 +1,144 @@
+"""The answer after some runs: surrogates that are sharp around it, its modes, and a small sample."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.stats import qmc
+
+from calib.emulation.focusing import Focusing
+from calib.emulation.screening import Screened
+from calib.emulation.surrogate import Surrogate
+from calib.errors import RunError
+from calib.inference.design.cloud import Cloud, draw_cloud
+from calib.inference.design.doubt import Doubt
+from calib.inference.landscape import HeldNoise
+from calib.inference.modes import Mode, climb, evaluate, hilltops, over_box
+from calib.inference.problem import Problem
+from calib.inference.sampling import NO_MASS
+from calib.inference.statistics import summarise
+from calib.simulators.budgeted import BudgetedSimulator
+
+_POOL = 256
+_LIGHT = 7.0  # a mode whose log mass is this far below the greatest holds none
+_MOST_MODES = 4
+
+
+@dataclass(frozen=True)
+class Stage:
+    """After the first `counts` runs of each simulator. `surrogates` includes those of run tables.
+
+    `modes` hold the posterior's mass, and `rivals` are the surrogate's other peaks. `pool` (m, p) are points
+    all over the box, with their `pool_residuals` (m, N).
+    """
+
+    counts: dict[BudgetedSimulator, int]
+    surrogates: list[Surrogate]
+    doubts: dict[BudgetedSimulator, list[Doubt]]
+    landscape: HeldNoise
+    modes: list[Mode]
+    rivals: list[Mode]
+    pool: np.ndarray
+    pool_residuals: np.ndarray
+    seed: int
+
+    @property
+    def runs(self) -> int:
+        return sum(self.counts.values())
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        return draw_cloud(self.landscape, self.modes, self.seed)
+
+    @cached_property
+    def scale(self) -> np.ndarray:
+        return self.landscape.scales(self.modes[0].residuals[None])[0]
+
+    @cached_property
+    def variances(self) -> dict[BudgetedSimulator, np.ndarray]:
+        """What each simulator adds to the squared error (2p,) of each mean and each sd, in sds."""
+        return {s: np.sum([d.variance(self.cloud) for d in own], axis=0) for s, own in self.doubts.items()}
+
+    @cached_property
+    def widening(self) -> np.ndarray:
+        """By how much (p,) the reported intervals will be wider than this posterior's."""
+        return np.ones(len(self.modes[0].z))
+
+    @cached_property
+    def estimates(self) -> dict[str, dict[str, float]]:
+        posterior = self.landscape.posterior
+        columns = zip(posterior.priors, posterior.theta(self.cloud.z).T, strict=True)
+        return {name: summarise(x, self.cloud.weights) for name, x in columns}
+
+
+def build_stage(
+    problem: Problem,
+    given: list[Surrogate],
+    runs: Mapping[BudgetedSimulator, list[Screened]],
+    counts: dict[BudgetedSimulator, int],
+    seed: int,
+) -> Stage:
+    """From the runs alone, with nothing carried over from earlier stages."""
+    rng, names = np.random.default_rng([seed, *counts.values()]), list(problem.priors)
+    cases = [
+        (
+            simulator,
+            Focusing(own, problem.priors, problem.surrogate.for_features(own), problem.noise.relative),
+        )
+        for simulator, each in runs.items()
+        for own in each
+    ]
+    pool = over_box(list(problem.priors.values()), qmc.Sobol(len(names), seed=rng).random(_POOL))
+    width = np.ptp(pool, axis=0)
+
+    def placed(focusing: Focusing, others: np.ndarray) -> np.ndarray:
+        z = np.tile(others, (len(focusing.z), 1))
+        z[:, [names.index(name) for name in focusing.runs.parameters]] = focusing.z
+        return z
+
+    # Which run is best can depend on the noise, and on parameters that it does not take.
+    pilot = HeldNoise.of(problem.posterior([*given, *(focusing.pilot() for _, focusing in cases)]))
+    guess = np.median(pool, axis=0)
+    if len(pilot.hyper) or any(len(focusing.runs.parameters) < len(names) for _, focusing in cases):
+        starts = np.vstack([pool[:32], *(placed(focusing, guess) for _, focusing in cases)])
+        starts = starts[hilltops(starts / width, evaluate(pilot, starts, pilot.size)[0], 3)]
+        guess = _peaks(pilot.tuned(starts[0]), starts, steps=8)[0].z
+        pilot = pilot.tuned(guess)
+    tried = [placed(focusing, guess) for _, focusing in cases]
+    heights = [evaluate(pilot, z, pilot.size)[0] for z in tried]
+    surrogates = [f.focused(int(own.argmax())) for (_, f), own in zip(cases, heights, strict=True)]
+
+    landscape = HeldNoise(problem.posterior([*given, *surrogates]), pilot.hyper)
+    values, residuals = evaluate(landscape, pool, landscape.size)
+    made = np.vstack(tried)
+    starts = np.vstack(
+        [made[hilltops(made / width, np.concatenate(heights), 3)], pool[hilltops(pool / width, values, 4)]]
+    )
+    peaks = _peaks(landscape, starts)
+    if len(landscape.hyper):
+        landscape = landscape.tuned(peaks[0].z)
+        peaks = _peaks(landscape, np.array([peak.z for peak in peaks]))
+        values, residuals = evaluate(landscape, pool, landscape.size)
+    count = min(_MOST_MODES, sum(peak.log_mass > peaks[0].log_mass - _LIGHT for peak in peaks))
+    doubts: dict[BudgetedSimulator, list[Doubt]] = {simulator: [] for simulator in runs}
+    for (simulator, focusing), surrogate in zip(cases, surrogates, strict=True):
+        doubts[simulator].append(Doubt(focusing, surrogate.training, landscape, peaks[:count]))
+    possible = values > -np.inf
+    return Stage(
+        counts,
+        [*given, *surrogates],
+        doubts,
+        landscape,
+        peaks[:count],
+        peaks[count:],
+        pool[possible],
+        residuals[possible],
+        seed,
+    )
+
+
+def _peaks(landscape: HeldNoise, starts: np.ndarray, steps: int = 40) -> list[Mode]:
+    if not (peaks := climb(landscape, starts, landscape.size, steps)):
+        raise RunError(NO_MASS)
+    return peaks

@@ -1,0 +1,118 @@
+"""A posterior as a least-squares problem: its residuals, with the noise's own hyperparameters held."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.stats import qmc
+
+from calib.model.noise import Group
+from calib.model.posterior import Posterior
+from calib.model.priors import Prior
+
+
+@dataclass(frozen=True)
+class HeldNoise:
+    """The `Landscape` of a posterior at the noise's hyperparameters `hyper` (h,)."""
+
+    posterior: Posterior
+    hyper: np.ndarray
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "HeldNoise":
+        """With the hyperparameters at the middle of their ranges, until they are `tuned`."""
+        return cls(posterior, posterior.box[len(posterior.priors) :].mean(axis=1))
+
+    @cached_property
+    def priors(self) -> Sequence[Prior]:
+        return list(self.posterior.priors.values())
+
+    @cached_property
+    def _groups(self) -> list[tuple[Group, np.ndarray, slice]]:
+        split = self.posterior.noise.split(self.hyper[None])
+        ends = accumulate(len(group.index) for group, _ in split)
+        return [(g, own, slice(end - len(g.index), end)) for (g, own), end in zip(split, ends, strict=True)]
+
+    @property
+    def size(self) -> int:
+        return self._groups[-1][2].stop
+
+    def allows(self, z: np.ndarray) -> np.ndarray:
+        return self.posterior.forward.allows(self.posterior.theta(z))
+
+    def predict(self, z: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self.posterior.predict(z)
+
+    def residuals(self, z: np.ndarray) -> np.ndarray:
+        return self.whiten(self.predict(z))
+
+    def whiten(self, predicted: np.ndarray) -> np.ndarray:
+        """The residuals (m, N) of predictions (m, rows, outputs)."""
+        each = []
+        for group, hyper, _ in self._groups:
+            residuals = self.posterior.noise.residuals(group, predicted)
+            lost = ~np.isfinite(residuals).all(axis=1)
+            residuals[lost] = 0.0
+            each.append(group.whiten(residuals.T[None], hyper)[0][0].T)
+            each[-1][lost] = np.nan
+        return np.hstack(each)
+
+    def changes(self, predicted: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """To the residuals (m, N), from small `changes` (m, rows, outputs) to one prediction."""
+        noise, columns = self.posterior.noise, np.moveaxis(changes, 0, 2)
+        each = [g.whiten(noise.beside(g, predicted, columns), own)[0][0, :, 1:] for g, own, _ in self._groups]
+        return -np.vstack(each).T
+
+    def log_likelihood(self, residuals: np.ndarray) -> np.ndarray:
+        zero = np.zeros(len(residuals))
+        return np.sum(
+            [group.log_likelihood(residuals[:, own], zero) for group, _, own in self._groups], axis=0
+        )
+
+    def scales(self, residuals: np.ndarray) -> np.ndarray:
+        out = np.ones_like(residuals)
+        for group, _, own in self._groups:
+            if group.integrated:
+                out[:, own] = np.sqrt(group.count / group.squares(residuals[:, own]))[:, None]
+            elif group.options.model == "student":
+                dof = group.options.dof
+                out[:, own] = np.sqrt((dof + 1) / (dof + residuals[:, own] ** 2 / group.weights))
+        return out
+
+    def unexplained(self, residuals: np.ndarray) -> float:
+        """How much of the measurements' own variation a fit misses systematically; 0 is none, 1 all."""
+        shares = []
+        for group, hyper, own in self._groups:
+            r = residuals[own]
+            spread = group.whiten((group.measured - group.measured.mean())[None, :, None], hyper)[0]
+            # Noise does not miss alike at neighbours. Few points cannot show that, so all their miss counts.
+            alike = abs(r[1:] @ r[:-1]) - 3 * (r @ r) / np.sqrt(len(r)) if len(r) > 20 else r @ r
+            shares.append(max(alike, 0.0) / np.sum(spread**2) if spread.any() else 0.0)
+        return float(np.sqrt(np.average(shares, weights=[g.count for g, _, _ in self._groups])))
+
+    def tuned(self, z: np.ndarray) -> "HeldNoise":
+        """With the hyperparameters that suit the point z (p,) best."""
+        if not len(self.hyper):
+            return self
+        predicted, noise = self.predict(z[None]), self.posterior.noise
+        found = [_best_hyper(group, noise.residuals(group, predicted)) for group in noise.groups]
+        return replace(self, hyper=np.concatenate(found))
+
+
+def _best_hyper(group: Group, residuals: np.ndarray) -> np.ndarray:
+    box = np.array([prior.box for prior in group.hyperpriors.values()])
+    if not len(box):
+        return np.empty(0)
+
+    def loss(hyper: np.ndarray) -> float:
+        white, logdet = group.whiten(residuals[:, :, None], hyper[None])
+        return float(-group.log_likelihood(white[:, :, 0], logdet)[0])
+
+    start = min(qmc.scale(qmc.Sobol(len(box), seed=0).random(16), *box.T), key=loss)
+    simplex = start + np.vstack([np.zeros(len(box)), np.diag(np.sign(box.mean(axis=1) - start))])
+    options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 0.1, "maxfev": 30 * len(box)}
+    return minimize(loss, start, method="Nelder-Mead", bounds=box, options=options).x
