@@ -12,7 +12,8 @@ import pandas as pd
 
 from calib.errors import InputError, suggest
 from calib.runs.decks.inputs import read_inputs
-from calib.tables import read_table
+from calib.tables import ReadOptions, read_table, selected_specimens
+from calib.tables.specimens import ALL
 
 _CLOSING = """
 # If the report says that the residuals are correlated, as they are for most dense curves:
@@ -40,7 +41,11 @@ def write_draft(
     if runs and template:
         raise InputError("Give --runs or --template, not both.")
     specimens = [match for path in experiments for match in _matching(path)]
-    tables = [_numeric(path) for path in specimens]
+    inside = [selected_specimens(path, ReadOptions(select=(ALL,))) for path in specimens]
+    inside = inside if all(inside) else [[] for _ in inside]
+    tables = [
+        _numeric(path, name) for path, own in zip(specimens, inside, strict=True) for name in own or [""]
+    ]
     measured = pd.concat(tables, join="inner")
     measured.attrs = tables[0].attrs
     if measured.columns.empty:
@@ -57,6 +62,8 @@ def write_draft(
         "[experiment]",
         f"file = {_files(experiments, out)}" + f"  # {len(specimens)} specimens" * (len(specimens) > 1),
     ]
+    if inside[0]:
+        lines.append(f'select = "{ALL}"  # CHECK: each is a specimen of this test: {_toml(inside[0][:20])}')
     lines += ["# Its columns:", *(f"#   {_described(measured, column)}" for column in measured.columns[:40])]
     lines += [
         f"inputs = {_toml([names[c] for c in inputs])}  # {mark}what was controlled",
@@ -98,11 +105,11 @@ def _files(paths: list[Path], study: Path) -> str:
     return each[0] if len(each) == 1 else "[" + "".join(f"\n  {path}," for path in each) + "\n]"
 
 
-def _numeric(path: Path) -> pd.DataFrame:
-    table = read_table(path).select_dtypes("number").dropna(axis=1, how="all")
+def _numeric(path: Path, specimen: str = "") -> pd.DataFrame:
+    table = read_table(path, select=specimen or None).select_dtypes("number").dropna(axis=1, how="all")
     if table.empty:
         raise InputError(f"{path} has no column of numbers. `calib inspect {path}` shows how it is read.")
-    return table
+    return table[sorted(table, key=lambda name: name != "X_Value")]  # LabVIEW's implied time is an input
 
 
 def _match(table: pd.DataFrame, name: str) -> str | None:

@@ -25,7 +25,8 @@ class RunReader:
     def record(self, label: str, known: dict[str, float], source: Path | pd.DataFrame) -> Record:
         """The run whose own table is `source`. `known` gives its parameters and any inputs that it held."""
         names = [name for name in (*self.inputs, *self.outputs, *self.keys.window) if name not in known]
-        table = self.sources.select(source, self.keys, list(dict.fromkeys(names)), "the output")
+        keys = self.keys.model_copy(update={"transposed": False})  # that is for the design, or done by now
+        table = self.sources.select(source, keys, list(dict.fromkeys(names)), "the output")
         self.sources.note(*table.notes if len(self.sources.notes) < 20 else ())
         keep = in_window(table, self.keys.window)
         frame = self.sources.in_kept_units(table, names)

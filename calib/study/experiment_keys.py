@@ -11,6 +11,7 @@ from calib.errors import suggest
 from calib.study.settings import Keys
 from calib.tables.keys import TableKeys, listed, source
 
+NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 
@@ -56,8 +57,7 @@ class ExperimentKeys(TableKeys):
     @field_validator("conditions")
     @classmethod
     def _quoted_numbers(cls, conditions: dict[str, float | str]) -> dict[str, float | str]:
-        number = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
-        return {name: float(x) if number.fullmatch(str(x)) else x for name, x in conditions.items()}
+        return {name: float(x) if NUMBER.fullmatch(str(x)) else x for name, x in conditions.items()}
 
     @field_validator("simulator", mode="before")
     @classmethod

@@ -2,6 +2,7 @@
 
 import glob
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +13,9 @@ from calib.errors import InputError, suggest
 from calib.experiments.experiment import Experiment, Experiments
 from calib.experiments.reversals import reversals
 from calib.model.priors import Flat, Prior
-from calib.study.experiment_keys import PERCENT, ExperimentKeys, Range
+from calib.study.experiment_keys import NUMBER, PERCENT, ExperimentKeys, Range
 from calib.study.study import Study, input_names, output_names
-from calib.tables import Columns, drop_missing
+from calib.tables import Columns, drop_missing, selected_specimens
 from calib.tables.sources import Sources, check_names, in_window, scales, windowed
 
 
@@ -23,9 +24,9 @@ def read_experiments(study: Study, sources: Sources) -> tuple[Experiments, dict[
     inputs, outputs = input_names(study), output_names(study)
     found: dict[str, Experiment] = {}
     priors: dict[str, Prior] = {}
-    for number, keys in enumerate(study.experiment, 1):
+    for number, block in enumerate(study.experiment, 1):
         place = "experiment" if len(study.experiment) == 1 else f"experiment[{number}]"
-        for specimen, source in _specimens(keys, sources.folder, place):
+        for specimen, source, keys in _side_by_side(block, sources, place):
             table = _read(keys, source, sources, f"{place} {specimen}".strip())
             name = " ".join(filter(None, [keys.name, specimen])) or table.label
             name = f"{name} ({number})" if name in found else name
@@ -58,6 +59,19 @@ def read_experiments(study: Study, sources: Sources) -> tuple[Experiments, dict[
                 offsets,
             )
     return Experiments(tuple(found.values()), inputs, outputs), priors
+
+
+def _side_by_side(
+    keys: ExperimentKeys, sources: Sources, place: str
+) -> Iterator[tuple[str, Path | pd.DataFrame, ExperimentKeys]]:
+    """Each specimen's name, its table, and the keys that pick it from among the others there."""
+    for name, source in _specimens(keys, sources.folder, place):
+        located = sources.locate(source, place) if keys.select else None
+        inside = selected_specimens(located, keys.read_options()) if isinstance(located, Path) else []
+        for own in inside:
+            yield f"{name} {own}".strip(), source, keys.model_copy(update={"select": (own,)})
+        if not inside:
+            yield name, source, keys
 
 
 def _specimens(keys: ExperimentKeys, folder: Path, place: str) -> list[tuple[str, Path | pd.DataFrame]]:
@@ -108,7 +122,8 @@ def _read(keys: ExperimentKeys, source: Path | pd.DataFrame, sources: Sources, p
     extra = [column for name in keys.outputs if (column := _uncertainty_column(keys, name))]
     names = list(dict.fromkeys([*inputs, *keys.outputs, *keys.window, *extra]))
     check_names(keys, [*names, *keys.conditions], place)
-    table = sources.select(source, keys, names, place)
+    quoted = [name for name in extra if NUMBER.fullmatch(name)]  # an amount, unless a column has that name
+    table = sources.select(source, keys, names, place, quoted)
     for name, offset in keys.offset.items():
         if not isinstance(offset, Range):
             table.frame[name] += offset
@@ -174,17 +189,17 @@ def _sd(keys: ExperimentKeys, table: Columns, name: str, sources: Sources) -> np
         return np.full(len(values), np.nan)
     key, amount = given
     unit = table.units.get(name)
-    if column := _uncertainty_column(keys, name):
+    if (column := _uncertainty_column(keys, name)) and column in table.frame:
         amounts = table.frame[column].to_numpy()
         factors = scales(keys, keys.outputs)
         if key == "sd" and unit and column in table.units:
             unit = table.units[column]
         elif column not in factors:  # it is in the file's terms, as the output was before scaling
             amounts = amounts * abs(factors.get(name, 1.0)) ** (1 if key == "sd" else 2)
-    elif isinstance(amount, str):
+    elif isinstance(amount, str) and not column:
         amounts = float(amount.replace("%", "")) / 100 * np.abs(values)
     else:
-        amounts = np.full(len(values), amount)
+        amounts = np.full(len(values), float(amount))
     if (bad := np.isfinite(values) & ~(np.isfinite(amounts) & (amounts > 0))).any():
         raise InputError(
             f"{table.label}, line {table.frame.index[bad][0]}: the {key} of '{name}' comes to "

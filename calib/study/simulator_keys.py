@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from calib.progress import Progress
 from calib.runs import CommandKeys, user_code
@@ -16,7 +16,7 @@ from calib.simulators.function import Function, FunctionFile, signature_of
 from calib.simulators.run_table.keys import RunTableKeys
 from calib.simulators.run_table.simulator import RunTable
 from calib.simulators.simulator import Setup, Simulator
-from calib.tables.keys import TableKeys
+from calib.tables.keys import TableKeys, as_typed
 from calib.tables.sources import check_names, scales
 
 _KINDS = ("runs", "function", "command")
@@ -28,6 +28,11 @@ class SimulatorKeys(RunTableKeys, CommandKeys):
     function: str | Callable[..., Any] | None = None
     budget: Annotated[int, Field(ge=1, le=2000)] | None = None
     explore: bool | None = None
+
+    @field_validator("curves", "function", "templates", "files", "output", "reader", mode="before")
+    @classmethod
+    def _typed_paths(cls, value: Any) -> Any:
+        return as_typed(value)
 
     @property
     def kind(self) -> str:

@@ -9,7 +9,7 @@ tables). `choosing` then finds the table that is meant.
 from calib.tables.columns import Columns, drop_missing, load_columns
 from calib.tables.description import describe
 from calib.tables.options import ReadOptions
-from calib.tables.reading import read_output, read_table, specimen_names
+from calib.tables.reading import read_output, read_table, selected_specimens
 from calib.tables.units import convert
 from calib.tables.writing import write_rows, write_table
 
@@ -22,7 +22,7 @@ __all__ = [
     "load_columns",
     "read_output",
     "read_table",
-    "specimen_names",
+    "selected_specimens",
     "write_rows",
     "write_table",
 ]

@@ -89,7 +89,9 @@ def picked_table(document: Document, options: ReadOptions, wanted: Wanted = ()) 
         table = _holder(Document(wide), wanted)
         names = {fold(name): name for name in table.specimens}
         if len(options.select) > 1 or fold(options.select[0]) not in names:
-            raise InputError(f"select does not name one specimen. {specimen_advice(table)}")
+            raise InputError(
+                f"select: {listing(options.select)} is not one specimen's name. {specimen_advice(table)}"
+            )
         return one_specimen(table, names[fold(options.select[0])])
     if labels := [table.label for table in tables if table.label]:
         raise InputError(f"select must name one of the tables. {suggest(options.select[0], labels)}")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -26,6 +26,8 @@ class Columns:
     notes: list[str]
     """Sentences that the user must see. Each starts with the label."""
     label: str
+    words: dict[str, pd.Series] = field(default_factory=dict)
+    """The columns that were asked for as text."""
 
 
 def load_columns(
@@ -34,20 +36,23 @@ def load_columns(
     *,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
     optional: Collection[str] = (),
+    words: Collection[str] = (),
     label: str = "table",
 ) -> Columns:
     """Read `columns` (the study's name → the file's name, or a position counted from 1).
 
-    Names in `optional` are left out if the table lacks them. `label` stands for a DataFrame in messages.
+    Names in `optional` are left out if the table lacks them, and those in `words` are read as text.
+    `label` stands for a DataFrame in messages.
     """
     if isinstance(source, pd.DataFrame):
         notes = list(source.attrs.get("notes") or ())
+        source = frames.turned(source) if options.transposed else source
         with naming(label):
             table = frames.table_of(source)
             found = _find(table, columns, optional)
             for column in found.values():
                 frames.fill(column, source)
-            _refuse_text(table, found)
+            _refuse_text(table, found, words)
     else:
         label = Path(source).name
         with naming(str(source)):
@@ -61,21 +66,22 @@ def load_columns(
             except InputError as error:
                 hints = chosen.notes + encoding_notes(document, table.columns)
                 raise InputError(" ".join([str(error), *hints])) from None
-            _refuse_text(table, found)
+            _refuse_text(table, found, words)
         notes = chosen.notes
         notes += encoding_notes(document, [found[name] for name in found if isinstance(columns[name], int)])
     noun = table.noun if table.sheet is None else "row"
+    index = pd.Index(table.lines, name=noun)
+    texts = {name: pd.Series(found.pop(name).texts, index, object) for name in words if name in found}
     # Sharing a file's memory saves a copy, but would keep its unwanted columns alive.
     share = not isinstance(source, pd.DataFrame) and len({c.position for c in found.values()}) == len(
         table.columns
     ) == len(found)
     return Columns(
-        frames.frame_of(
-            {name: c.values for name, c in found.items()}, pd.Index(table.lines, name=noun), share=share
-        ),
+        frames.frame_of({name: c.values for name, c in found.items()}, index, share=share),
         {name: column.unit for name, column in found.items() if column.unit},
         [f"{label}: {note}" for note in notes],
         label,
+        texts,
     )
 
 
@@ -119,7 +125,7 @@ def _find(table: Table, columns: Mapping[str, str | int], optional: Collection[s
     return found
 
 
-def _refuse_text(table: Table, found: dict[str, Column]) -> None:
-    for column in found.values():
-        if column.texts is not None:
+def _refuse_text(table: Table, found: dict[str, Column], words: Collection[str]) -> None:
+    for name, column in found.items():
+        if column.texts is not None and name not in words:
             raise InputError(stray_text(table, column))

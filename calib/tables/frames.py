@@ -33,6 +33,12 @@ def table_of(frame: pd.DataFrame) -> Table:
     return Table(columns, np.arange(1, len(frame) + 1), noun="row")
 
 
+def turned(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the transposed frame. A first column of text gives the names, or else the index does."""
+    named = frame.shape[1] > 1 and all(isinstance(cell, str) for cell in frame.iloc[:, 0])
+    return (frame.set_index(frame.columns[0]) if named else frame).T.infer_objects()
+
+
 def fill(column: Column, frame: pd.DataFrame) -> None:
     """Give a column of `table_of(frame)` its values and its text."""
     if column.position <= frame.shape[1]:

@@ -1,5 +1,6 @@
 """The keys that say how a table's columns become named quantities."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,10 +9,19 @@ from pydantic import FiniteFloat, PlainValidator, field_validator
 
 from calib.tables.options import ReadOptions
 
+_ESCAPES = str.maketrans({"\t": "/t", "\n": "/n", "\r": "/r", "\b": "/b", "\f": "/f", "\a": "/a", "\v": "/v"})
+
+
+def as_typed(path: Any) -> Any:
+    r"""Undo what quotes make of a Windows path: in "data\test.csv", TOML and Python read \t as a tab."""
+    if isinstance(path, list):
+        return [as_typed(item) for item in path]
+    return path.translate(_ESCAPES).replace("\\", os.sep) if isinstance(path, str) else path
+
 
 def source(value: Any) -> Path | pd.DataFrame:
     if isinstance(value, str | Path):
-        return Path(value)
+        return Path(as_typed(value))
     if isinstance(value, pd.DataFrame):
         return value
     raise ValueError("give a file name in quotes (or, from Python, a DataFrame)")

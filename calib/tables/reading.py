@@ -11,8 +11,10 @@ from calib.tables.cells import unguard
 from calib.tables.choosing import Chosen, Wanted, choose, numbered_table, open_for, require_one_history
 from calib.tables.document import naming, read_document
 from calib.tables.frames import frame_of
+from calib.tables.matching import fold
 from calib.tables.options import ReadOptions, parse_options
 from calib.tables.problems import advice, encoding_notes, has_stray_text, stray_text
+from calib.tables.specimens import ALL
 from calib.tables.table import Column
 from calib.tables.wording import listing, quote
 
@@ -44,12 +46,26 @@ def read_output(path: Path, options: ReadOptions, wanted: Wanted) -> pd.DataFram
     return _frame(chosen)
 
 
-def specimen_names(path: Path, options: ReadOptions) -> list[str]:
-    """Return the specimens that stand side by side in a file's main table, or in the one that is picked."""
+def selected_specimens(path: Path, options: ReadOptions) -> list[str]:
+    """Return the specimens of a file that `select` names; none if it is about something else, such as nodes.
+
+    They stand side by side in one table, or are named tables with the same columns.
+    """
     with naming(str(path)):
         document = read_document(path, options.model_copy(update={"select": ()}))
-        table = numbered_table(document, options) or document.main
-    return list(table.specimens)
+        picked = numbered_table(document, options)
+    if document.selected:
+        return []
+    tables = [picked] if picked else document.tables
+    main = picked or document.main
+    names = [name for table in tables for name in table.specimens] or [
+        table.label for table in tables if table.label and len(tables) > 1 and table.titles == main.titles
+    ]
+    known = {fold(name): name for name in names}
+    if options.select == (ALL,) and ALL not in known:
+        return list(known.values())
+    chosen = [known.get(fold(word), word) for word in options.select]
+    return chosen if set(chosen) & set(names) else []
 
 
 def _frame(chosen: Chosen) -> pd.DataFrame:

@@ -26,6 +26,8 @@ class Sources:
     units: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+    """Those of the notes that cast doubt on the answer."""
 
     def note(self, *sentences: str) -> None:
         self.notes.extend(sentence for sentence in sentences if sentence not in self.notes)
@@ -52,11 +54,22 @@ class Sources:
         names: Sequence[str],
         label: str,
         optional: Collection[str] = (),
+        words: Collection[str] = (),
     ) -> Columns:
-        """The named columns, scaled, in the table's own units and with all their rows."""
-        wanted = {name: keys.columns.get(name, name) for name in names}
+        """The named columns, scaled, in the table's own units and with all their rows.
+
+        `words` names columns of text, which the table need not have.
+        """
+        wanted = {name: keys.columns.get(name, name) for name in (*names, *words)}
         located = self.locate(source, label)
-        found = load_columns(located, wanted, options=keys.read_options(), optional=optional, label=label)
+        found = load_columns(
+            located,
+            wanted,
+            options=keys.read_options(),
+            optional=[*optional, *words],
+            words=words,
+            label=label,
+        )
         units = dict(found.units)
         for name, factor in scales(keys, self.outputs).items():
             if name in found.frame:

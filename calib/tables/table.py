@@ -70,6 +70,10 @@ class Table:
         return f"{self.noun}s {span}" if self.sheet is None else f"sheet '{self.sheet}', rows {span}"
 
     @property
+    def titles(self) -> list[str]:
+        return [column.title for column in self.columns]
+
+    @property
     def name(self) -> str:
         return f'"{self.label}"' if self.label else str(self.number)
 

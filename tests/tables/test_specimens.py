@@ -3,7 +3,7 @@
 import pytest
 
 from calib.errors import InputError
-from calib.tables import ReadOptions, load_columns, read_table, specimen_names
+from calib.tables import ReadOptions, load_columns, read_table, selected_specimens
 
 BODY = "Travel,Force,Travel,Force\nmm,kN,mm,N\n1,10,1,30\n2,15,2,35\n3,20,,\n"
 
@@ -21,7 +21,7 @@ BODY = "Travel,Force,Travel,Force\nmm,kN,mm,N\n1,10,1,30\n2,15,2,35\n3,20,,\n"
 )
 def test_a_specimen_by_name(file, above, names):
     path = file(above + BODY)
-    assert specimen_names(path, ReadOptions()) == names
+    assert selected_specimens(path, ReadOptions(select="all")) == names
     assert read_table(path).shape == (3, 4)
     frame = read_table(path, select=names[1])
     assert frame.to_dict("list") == {"Travel": [1, 2], "Force": [30, 35]}

@@ -4,6 +4,7 @@ from calib.results.checks.parameters import identifiability, prior_edge
 from calib.results.checks.residuals import residual_correlation
 from calib.results.checks.runs import extrapolation, failed_runs, surrogate_accuracy
 from calib.results.checks.sampler import sampler
+from calib.results.checks.tables import table_orientation
 from calib.results.checks.verdict import Evidence
 
 _CHECKS = (
@@ -14,9 +15,11 @@ _CHECKS = (
     identifiability,
     residual_correlation,
     failed_runs,
+    table_orientation,
 )
 
 
 def run_checks(evidence: Evidence) -> list[dict[str, str]]:
     """The `name`, `status` and `message` of every check."""
-    return [{"name": check.__name__, **check(evidence)._asdict()} for check in _CHECKS]
+    verdicts = {check.__name__: check(evidence) for check in _CHECKS}
+    return [{"name": name, **verdict._asdict()} for name, verdict in verdicts.items() if verdict]

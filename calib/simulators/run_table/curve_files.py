@@ -11,6 +11,7 @@ from calib.simulators.records import Record
 from calib.simulators.run_reader import RunReader
 from calib.simulators.run_table.keys import RunTableKeys
 from calib.tables import Columns, read_table
+from calib.tables.frames import turned
 
 _PLACEHOLDER = re.compile(r"\{([^{}:]+)(?::([^{}]*))?\}")
 
@@ -23,9 +24,9 @@ def curve_files(reader: RunReader, keys: RunTableKeys, design: Columns, progress
             'the design in braces, as in "runs/{job}.csv", or the row number: "runs/run_{row:03d}.csv".'
         )
     assert keys.runs is not None
-    options = keys.read_options().model_dump(exclude_defaults=True)
+    options = keys.read_options().model_dump(exclude_defaults=True, exclude={"select"})
     whole = (
-        keys.runs
+        (turned(keys.runs) if keys.transposed else keys.runs)
         if isinstance(keys.runs, pd.DataFrame)
         else read_table(reader.sources.folder / keys.runs, **options)
     )

@@ -1,6 +1,7 @@
 """Runs as a design and tables of outputs that pair with it by row."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,19 @@ from calib.errors import InputError
 from calib.simulators.records import Record
 from calib.simulators.run_reader import RunReader
 from calib.simulators.run_table.keys import Results
+from calib.simulators.run_table.orientation import looks_transposed
 from calib.tables import Columns
 from calib.tables.keys import TableKeys
 from calib.tables.sources import check_names, in_window, scales
+
+_TRANSPOSE = "If it has a column for each run, set transposed = true beside its file."
 
 
 def _require_paired(design: Columns, rows: int, label: str) -> None:
     if rows != len(design.frame):
         raise InputError(
             f"{label} has {rows:,} rows but {design.label} has {len(design.frame):,}, so they cannot be "
-            "paired. Give each run one row in each; for a failed run, write NaN."
+            f"paired. Give each run one row in each; for a failed run, write NaN. {_TRANSPOSE}"
         )
 
 
@@ -54,29 +58,64 @@ def curve_rows(reader: RunReader, design: Columns, tables: list[Results]) -> lis
     for name in reader.outputs:
         results = by_output[name]
         keys = _inherit(reader.keys, results, reader.outputs)
-        if results.grid is None:
-            raise InputError(
-                f"simulator.results: add grid, a table with a row for each value of '{along[0]}'."
-            )
-        grid = sources.select(
-            results.grid, TableKeys(columns=keys.columns, scale=keys.scale, units=keys.units), along, "grid"
-        )
+        grid = _grid(reader, results, keys, along[0])
         keep = in_window(grid, reader.keys.window)
         grids.append(sources.in_kept_units(grid, along)[along[0]].to_numpy()[keep])
-        positions = {f"{name}[{i}]": i for i in range(1, len(keep) + 1)}
-        beyond = {"beyond": len(keep) + 1}
-        by_position = results.model_copy(update={"columns": positions | beyond, "scale": {}, "units": {}})
-        table = sources.select(results.file, by_position, [*positions, *beyond], "simulator.results", beyond)
-        if "beyond" in table.frame or not np.array_equal(grids[0], grids[-1]):
-            raise InputError(
-                f"{table.label}: each column needs one row of the grid, the same for all outputs."
-            )
-        _require_paired(design, len(table.frame), table.label)
-        values = table.frame.to_numpy()[:, keep] * scales(keys, reader.outputs).get(name, 1.0)
-        blocks[name] = sources.convert(values, keys.units.get(name), name, table.label)
+        if not np.array_equal(grids[0], grids[-1]):
+            raise InputError(f"simulator.results: the grid of '{name}' must be that of the other outputs.")
+        curves, label = _curves(reader, design, results, len(keep))
+        values = curves[:, keep] * scales(keys, reader.outputs).get(name, 1.0)
+        blocks[name] = sources.convert(values, keys.units.get(name), name, label)
     return [
         reader.from_columns(
             f"row {at + 1}", known, {along[0]: grids[0]} | {n: b[at] for n, b in blocks.items()}
         )
         for at, known in reader.design_rows(design)
     ]
+
+
+def _has_own_grid(results: Results) -> bool:
+    """Whether the file has the grid in its first column, and a column for each run after it."""
+    same = isinstance(results.grid, Path) and isinstance(results.file, Path) and results.grid == results.file
+    return results.transposed and (results.grid is None or same)
+
+
+def _grid(reader: RunReader, results: Results, keys: TableKeys, along: str) -> Columns:
+    if _has_own_grid(results):
+        first = keys.model_copy(update={"columns": {along: 1}, "transposed": False})
+        return reader.sources.select(results.file, first, [along], "grid")
+    if results.grid is None:
+        raise InputError(f"simulator.results: add grid, a table with a row for each value of '{along}'.")
+    own = TableKeys(columns=keys.columns, scale=keys.scale, units=keys.units)
+    return reader.sources.select(results.grid, own, [along], "grid")
+
+
+def _curves(reader: RunReader, design: Columns, results: Results, points: int) -> tuple[np.ndarray, str]:
+    """(runs, points) as the file has them, and its label."""
+    positions = {f"{results.curve}[{i}]": i for i in range(1, points + 2)}
+    keys = results.model_copy(update={"columns": positions, "scale": {}, "units": {}})
+    turn = "If it has a row for each run, remove transposed." if results.transposed else _TRANSPOSE
+    needed = f"Each run needs one value for each of the grid's {points:,} rows. {turn}"
+    try:
+        table = reader.sources.select(
+            results.file, keys, [*positions], "simulator.results", [*positions][-1:]
+        )
+    except InputError as error:
+        raise InputError(f"{error} {needed}" if "no column" in str(error) else str(error)) from None
+    values = table.frame.to_numpy()[int(_has_own_grid(results)) :]
+    if values.shape[1] > points:
+        raise InputError(f"{table.label} has too many values. {needed}")
+    if _has_own_grid(results) and len(values) != len(design.frame):
+        raise InputError(
+            f"{table.label} has {len(values):,} columns after its first, which was taken for the grid, but "
+            f"{design.label} has {len(design.frame):,} runs. Give each run one column, or name the grid."
+        )
+    _require_paired(design, len(values), table.label)
+    if looks_transposed(design.frame[list(reader.parameters)].to_numpy(), values):
+        doubt = (
+            f"{table.label} ({points} × {points}) may be transposed: read the other way round, it follows "
+            f"the parameters in {design.label} far better. {turn}"
+        )
+        reader.sources.note(doubt)
+        reader.sources.doubts.append(doubt)
+    return values, table.label

@@ -1,5 +1,8 @@
 """Finished runs from the user's files: one long table, tables paired by row, or a file for each run."""
 
+from dataclasses import replace
+from itertools import compress
+
 from calib.errors import InputError
 from calib.progress import Progress
 from calib.simulators.records import Record, describe
@@ -7,17 +10,21 @@ from calib.simulators.run_reader import RunReader
 from calib.simulators.run_table.curve_files import curve_files
 from calib.simulators.run_table.keys import RunTableKeys
 from calib.simulators.run_table.paired_tables import curve_rows, joined
+from calib.simulators.run_table.text_conditions import Words, rows_by_words
 from calib.simulators.simulator import Setup
 from calib.tables import Columns
 from calib.tables.sources import check_names, windowed
 from surrogates.gaussian_process import MOST_ROWS
 
 
-def read_runs(keys: RunTableKeys, setup: Setup, progress: Progress) -> tuple[tuple[str, ...], list[Record]]:
-    """The parameters that the runs give values for, and the runs."""
+def read_runs(
+    keys: RunTableKeys, setup: Setup, progress: Progress
+) -> tuple[tuple[str, ...], dict[Words, list[Record]]]:
+    """The parameters that the runs give values for, and the runs for each set of conditions in words."""
     inputs, outputs, sources = setup.experiments.input_names, setup.experiments.output_names, setup.sources
     names = list(dict.fromkeys([*setup.parameters, *inputs, *outputs, *keys.window]))
-    check_names(keys, names, setup.place)
+    texts = list(dict.fromkeys(name for e in setup.experiments for name in e.texts))
+    check_names(keys, [*names, *texts], setup.place)
     fixed = [name for name in setup.parameters if name in setup.fixed]
     elsewhere = (
         [name for name in names if name not in setup.parameters] if keys.results or keys.curves else []
@@ -26,17 +33,23 @@ def read_runs(keys: RunTableKeys, setup: Setup, progress: Progress) -> tuple[tup
         names = [name for name in names if name not in outputs]
     spare = setup.parameters if setup.shared else fixed
     optional = [*spare, *elsewhere]
-    design = sources.select(keys.runs, _by_name_only(keys, elsewhere), names, f"{setup.place}.runs", optional)
+    own = _for_design(keys, elsewhere)
+    design = sources.select(keys.runs, own, names, f"{setup.place}.runs", optional, texts)
+    rows = rows_by_words(design, setup)
     for name in () if setup.shared else set(fixed) - set(design.frame):
         sources.note(f"{design.label} has no column '{name}'; all runs are taken to be at its fixed value.")
     parameters = tuple(name for name in setup.parameters if name in design.frame)
     reader = RunReader(keys, sources, parameters, inputs, outputs)
     if elsewhere:
         _require_few_enough(len(design.frame), design.label)
-    if keys.curves:
-        return parameters, curve_files(reader, keys, design, progress)
-    if any(results.curve for results in keys.results):
-        return parameters, curve_rows(reader, design, keys.results)
+    if keys.curves or any(results.curve for results in keys.results):
+        runs = (
+            curve_files(reader, keys, design, progress)
+            if keys.curves
+            else curve_rows(reader, design, keys.results)
+        )
+        used = [position for position, _ in reader.design_rows(design)]
+        return parameters, {words: list(compress(runs, kept[used])) for words, kept in rows.items()}
     for number, results in enumerate(keys.results, 1):
         design = joined(reader, design, results, f"{setup.place}.results[{number}]")
     if missing := [name for name in names if name not in design.frame and name not in spare]:
@@ -44,7 +57,10 @@ def read_runs(keys: RunTableKeys, setup: Setup, progress: Progress) -> tuple[tup
             f"{setup.place}: neither runs nor results has a column for '{missing[0]}'. Say which it is with "
             f'columns = {{ {missing[0]} = "…" }} beside the file that holds it.'
         )
-    return parameters, _long_table(reader, design)
+    return parameters, {
+        words: _long_table(reader, design if kept.all() else replace(design, frame=design.frame[kept].copy()))
+        for words, kept in rows.items()
+    }
 
 
 def _require_few_enough(runs: int, label: str) -> None:
@@ -56,12 +72,12 @@ def _require_few_enough(runs: int, label: str) -> None:
         )
 
 
-def _by_name_only(keys: RunTableKeys, names: list[str]) -> RunTableKeys:
-    """A column position given for a run's own file must not be looked up in the design."""
+def _for_design(keys: RunTableKeys, names: list[str]) -> RunTableKeys:
+    """A column's position or a node that is given for a run's own file is not looked up in the design."""
     kept = {
         name: column for name, column in keys.columns.items() if name not in names or isinstance(column, str)
     }
-    return keys.model_copy(update={"columns": kept})
+    return keys.model_copy(update={"columns": kept, "select": () if keys.curves else keys.select})
 
 
 def _long_table(reader: RunReader, table: Columns) -> list[Record]:

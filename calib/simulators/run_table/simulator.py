@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.errors import InputError
 from calib.experiments.experiment import Experiment, Experiments
 from calib.experiments.load_case import LoadCase, is_cyclic, load_cases
 from calib.model.forward import Beyond
@@ -13,6 +12,7 @@ from calib.progress import Progress
 from calib.simulators.records import Record, narrowed
 from calib.simulators.run_table.keys import RunTableKeys
 from calib.simulators.run_table.reading import read_runs
+from calib.simulators.run_table.text_conditions import words_of
 from calib.simulators.simulator import Setup, Simulator, settle_by_loading
 
 _NEAR = 1.5  # on a logarithmic path, a measurement within this factor of the runs' range is still covered
@@ -23,12 +23,7 @@ class RunTable(Simulator):
 
     def __init__(self, setup: Setup, keys: RunTableKeys, progress: Progress) -> None:
         super().__init__(setup)
-        if len({tuple(sorted(e.texts.items())) for e in setup.experiments}) > 1:
-            raise InputError(
-                f"{self.place}: its experiments differ in conditions that are text, which its runs do not "
-                "tell apart. Give each its own table of runs, as [simulators.NAME]."
-            )
-        self.parameters, self._all = read_runs(keys, setup, progress)
+        self.parameters, self._runs = read_runs(keys, setup, progress)
         self.takes = self.parameters if setup.shared else setup.parameters
         covered = [self._covered(e, setup) for e in setup.experiments]
         self.experiments = settle_by_loading(covered, setup.sources)
@@ -36,18 +31,17 @@ class RunTable(Simulator):
         self.records = {case: self._records_of(case, setup.experiments) for case in self.cases}
 
     def _records_of(self, case: LoadCase, data: Experiments) -> list[Record]:
+        runs = self._runs[words_of(case.experiments.each[0])]
         if (case.input_names, case.output_names) == (data.input_names, data.output_names):
-            return self._all
+            return runs
         inputs = [data.input_names.index(name) for name in case.input_names]
         outputs = [data.output_names.index(name) for name in case.output_names]
-        return [
-            narrowed(replace(r, inputs=r.inputs[:, inputs], outputs=r.outputs[:, outputs])) for r in self._all
-        ]
+        return [narrowed(replace(r, inputs=r.inputs[:, inputs], outputs=r.outputs[:, outputs])) for r in runs]
 
     def _covered(self, experiment: Experiment, setup: Setup) -> Experiment:
         """Decades beyond the runs, a surrogate has nothing to say; such measurements would only spoil the
         fit."""
-        name, usable = experiment.shape.axis, [run for run in self._all if not run.error]
+        name, usable = experiment.shape.axis, [r for r in self._runs[words_of(experiment)] if not r.error]
         if name is None or not experiment.shape.scale.is_log or name == setup.adjusted or not usable:
             return experiment
         x, column = experiment.column(name), setup.experiments.input_names.index(name)
@@ -61,5 +55,5 @@ class RunTable(Simulator):
         return replace(experiment, values=np.where(outside[:, None], np.nan, experiment.values))
 
     def describe(self, trial: bool) -> Iterator[str]:
-        usable = [run for run in self._all if not run.error]
+        usable = [run for runs in self._runs.values() for run in runs if not run.error]
         yield f"a table of {len(usable):,} runs ({sum(len(run.inputs) for run in usable):,} rows)"
