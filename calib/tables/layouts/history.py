@@ -5,6 +5,7 @@ several gives a table with a row for each time and node, until `select` picks so
 column, so that every other column has the position that it has in its block.
 """
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import combinations
@@ -16,6 +17,8 @@ from calib.tables.layouts.text import Section, Text
 from calib.tables.matching import fold
 from calib.tables.table import HISTORY, Choice, Column, Document, Table
 from calib.tables.wording import listing
+
+_TOUCHING = re.compile(r"-(?<=\d-)(?=\d\.)")
 
 
 @dataclass
@@ -87,7 +90,9 @@ class History:
     def _part(self, series: Series) -> _Part:
         if self.fixed_width and series.numbers[-1] == self._last_row:
             series.require_whole_end()
-        table = self.text.table(series)
+        # Parted here, numbers that touch are read in bulk, which is several times faster.
+        parted = [_TOUCHING.sub(" -", line) for line in series.lines]
+        table = self.text.table(replace(series, lines=parted))
         if table.fault:
             raise InputError(table.fault)
         blocks = series.blocks_of(table.lines)
