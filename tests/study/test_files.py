@@ -7,6 +7,7 @@ from openpyxl import Workbook
 
 import calib
 from calib.progress import Progress
+from calib.runs.run import RunFailure
 from calib.simulators.run_table.orientation import looks_transposed
 from calib.study.problem import prepare
 from tests.helpers import X, check, decay, design, measured, study, summary
@@ -151,3 +152,17 @@ def test_percent_cells_reach_a_function_in_its_own_unit(tmp_path):
     )
     assert found["parameters"]["k"]["mean"] == pytest.approx(3, abs=0.01)
     assert "'x' was converted from mm/mm to % (× 100)." in found["notes"]
+
+
+def test_a_solver_s_output_is_read_for_the_columns_that_the_study_wants(tmp_path):
+    records = [f"*Step = {n}\n*Time = {x}\n*Data = y\n5 0\n6 {2 * x}\n" for n, x in enumerate(X)]
+    (tmp_path / "log.txt").write_text("".join(records))
+
+    def read(**keys):
+        simulator = {"budget": 20, "output": "log.txt", **keys}
+        return problem(simulator=simulator).simulators[0].solver.read_output(tmp_path)
+
+    with pytest.raises(RunFailure, match="select = 5"):
+        read(columns={"x": "time"})
+    np.testing.assert_allclose(read(columns={"x": "time"}, select=6)["y"], 2 * X)
+    assert len(read(columns={"x": "item"})) == 2 * len(X)
