@@ -42,7 +42,7 @@ def study(experiments, simulator=None, **tables):
     return calib.Study(experiment=experiments, simulator=simulator, **defaults | tables)
 
 
-def assert_least_squares(result, residuals, start=tuple(TRUTH.values()), sds=0.3, sd=None):
+def assert_least_squares(result, residuals, start=(300, 8000), sds=0.3, sd=None):
     """The means within `sds` of SciPy's optimum, and the sds within 15% of its linearised ones.
 
     `sd` is the noise's, if it is known.

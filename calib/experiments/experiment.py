@@ -11,10 +11,12 @@ import numpy as np
 from calib.experiments.field import Field
 from calib.experiments.path import Path
 from calib.experiments.points import Points
+from calib.experiments.reversals import turning_rows
 from calib.experiments.shape import Shape
 
 #: An experiment has the first of these that fits it.
 SHAPES: tuple[type[Shape], ...] = (Path, Field, Points)
+_PRELOAD = 0.05  # of the range
 
 
 def find_shape(names: Sequence[str], inputs: np.ndarray, history: bool = False) -> Shape:
@@ -86,9 +88,16 @@ class Experiment:
 
     @cached_property
     def turns_back(self) -> bool:
-        """Whether the loading reverses before the last row that is compared."""
-        stop = np.flatnonzero(self.compared)[-1] + 1
-        return (self if stop == len(self.inputs) else self.take(slice(stop))).shape.turns_back
+        """Whether the loading reverses among the compared rows, or by much before them.
+
+        Small cycles before the window, as made to measure a modulus, leave a test monotonic.
+        """
+        first, last = np.flatnonzero(self.compared)[[0, -1]]
+        if self.take(slice(first, last + 1)).shape.turns_back:
+            return True
+        lead = self.take(slice(last + 1)).shape
+        x = lead.column(str(lead.abscissa)) if first and lead.turns_back else np.zeros(1)
+        return len(turning_rows(x, _PRELOAD * np.ptp(x))) > 0
 
     def at(self, inputs: np.ndarray, output_names: tuple[str, ...] | None = None) -> Self:
         """A test like this one at other `inputs` (n, q), with nothing measured."""

@@ -70,7 +70,25 @@ def _smooth(x: np.ndarray, y: np.ndarray, at: np.ndarray, linear: bool) -> np.nd
     if not linear:
         inside = (at > x[0]) & (at < x[-1])
         out[inside] = PchipInterpolator(x, y)(at[inside])
+        _sharpen_corners(x, y, at, left, out)
     return out
+
+
+def _sharpen_corners(x: np.ndarray, y: np.ndarray, at: np.ndarray, left: np.ndarray, out: np.ndarray) -> None:
+    """Where the slope changes within one step and hardly beside it, as at yield, let the two sides meet.
+
+    A cubic would cut the corner, by the same amount in every run. `left` is the step that holds each of `at`.
+    """
+    slopes = np.diff(y, axis=0) / np.diff(x)[:, None]
+    rows = np.flatnonzero((left >= 2) & (left < len(slopes) - 2))
+    i = left[rows]
+    before, after = slopes[i - 1], slopes[i + 1]
+    beside = np.abs(before - slopes[i - 2]) + np.abs(slopes[i + 2] - after)
+    corner = (np.abs(after - before) > 20 * beside) & ((slopes[i] - before) * (after - slopes[i]) > 0)
+    onward = y[i] + before * (at[rows] - x[i])[:, None]
+    backward = y[i + 1] + after * (at[rows] - x[i + 1])[:, None]
+    met = np.where(after < before, np.minimum(onward, backward), np.maximum(onward, backward))
+    out[rows] = np.where(corner, met, out[rows])
 
 
 def by_branches(

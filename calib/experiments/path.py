@@ -111,7 +111,7 @@ def _curve(x: np.ndarray, rows: np.ndarray, history: bool) -> Curve:
 
 
 def _is_unbroken(x: np.ndarray) -> bool:
-    return is_sequence(x) and bool(np.quantile(np.abs(np.diff(x)), 0.9) <= 0.35 * np.ptp(x))
+    return is_sequence(x) and bool(np.abs(np.diff(x)).max() <= 0.5 * np.ptp(x))
 
 
 def _clock(inputs: np.ndarray, history: bool) -> int | None:

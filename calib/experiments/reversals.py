@@ -53,7 +53,7 @@ def is_sequence(x: np.ndarray) -> bool:
     ends = np.concatenate([[0], turns, [len(x) - 1]])
     steps = np.diff(np.append(0, np.cumsum(np.diff(x) != 0))[ends])
     leaps = np.maximum.reduceat(np.abs(np.diff(x)), ends[:-1]) > 0.8 * np.abs(np.diff(x[ends]))
-    return bool(steps.mean() >= 3 and not leaps[1::2].all())
+    return bool(steps.mean() >= 3 and leaps[1::2].mean() <= 0.5)
 
 
 def travelled(x: np.ndarray, turns: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ import matplotlib.figure
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import odeint
 from scipy.stats import qmc
 
 import calib
@@ -111,7 +110,9 @@ def test_a_missing_output_keeps_its_forcing(budget):
 
 def test_an_integrator_gets_each_experiment_alone():
     def rising(strain, sy, H):
-        return odeint(lambda y, t: (sy - y) * H / 50, 0.0, strain)[:, 0]
+        if np.any(np.diff(strain) < 0):  # as SciPy's integrators refuse
+            raise ValueError("The values in t must be monotonically increasing")
+        return sy * (1 - np.exp(-H / 50 * (np.asarray(strain) - strain[0])))
 
     tables = [
         t.assign(stress=t.stress - plastic(t.strain, 300, 8000) + rising(t.strain, 300, 8000)) for t in RISING
@@ -230,6 +231,13 @@ def test_a_jump_is_kept(through):
     simulator = {"runs": table} if through == "runs" else {"function": dropping, "budget": 30}
     result = calib.calibrate(study(experiment(pd.DataFrame({"strain": strain, "stress": stress})), simulator))
     assert_least_squares(result, lambda sy, H: dropping(strain, sy, H) - stress)
+
+
+def test_small_cycles_before_the_window_make_no_history():
+    strain = np.concatenate([loading((4e-4, 0, 4e-4, 0), 5), np.linspace(0, 0.02, 40)])
+    line = {"function": lambda strain, sy, H: sy + H * strain}
+    result = calib.calibrate(study(experiment(specimen(strain), window={"strain": [0.003, 1]}), line))
+    assert "history" not in notes(result)
 
 
 def test_a_lone_point_is_no_history(looped):

@@ -53,7 +53,7 @@ def test_a_first_step_from_zero_resolves_nothing():
 
 def test_runs_that_stop_decades_early_are_left_out():
     table = runs(np.logspace(-8, 8, 50))["runs"]
-    table = table[(table.G != table.G.iloc[0]) | (table.t > 1e-2)]
+    table = table[(table.G.iloc[0] != table.G) | (table.t > 1e-2)]
     (left_out,) = calibrated(np.logspace(-8, 8, 45), {"runs": table}).summary()["simulator"]["left_out"]
     assert "cut short" in left_out["reason"]
 

@@ -54,8 +54,9 @@ def test_the_shapes_of_real_tests(reference_data):
     def of(file, column):
         return described(x=calib.read_table(reference_data / file)[column])
 
-    for pattern in ("steel_304L/*.dat", "al6061/*.csv"):
+    for pattern in ("steel_304L/*.dat", "al6061/CA*.csv"):
         assert {of(path, "engineering_strain") for path in reference_data.glob(pattern)} == {"a path along x"}
+    assert of("al6061/NM-LT-03.csv", "engineering_strain").endswith("6 reversals")  # three elastic cycles
     assert of("relaxation/master.csv", "t") == "a path along x (logarithmic)"
     assert "reversals" in of("cyclic_steel/example_1.csv", "e_true")
     assert "reversals" in of("concrete_column/column.csv", "displacement")
@@ -67,7 +68,7 @@ def test_the_shapes_of_real_tests(reference_data):
 def test_a_solvers_own_increments_are_matched_branch_by_branch(first):
     own, measured = loading(steps=173)[first:], loading(steps=20)
     matched = by_branches(own, plastic(own, 300, 8000)[:, None], measured, len(measured), "strain")
-    np.testing.assert_allclose(matched[:, 0], plastic(measured, 300, 8000), atol=2)
+    np.testing.assert_allclose(matched[:, 0], plastic(measured, 300, 8000), atol=1e-6)
 
 
 @pytest.mark.parametrize(
