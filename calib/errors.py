@@ -1,7 +1,7 @@
 """What a user is told, without a traceback, when something is wrong."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 class InputError(ValueError):
@@ -31,3 +31,9 @@ def listing(names: Iterable[str]) -> str:
     """As in "a, b and c"."""
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def describe(values: Mapping[str, float | str], most: int = 20) -> str:
+    """As in "eta = 0.7, E = 2.1e+11"."""
+    parts = [f"{name} = {value:{'' if isinstance(value, str) else '.6g'}}" for name, value in values.items()]
+    return ", ".join(parts[:most]) + (", …" if len(parts) > most else "")

@@ -7,11 +7,11 @@ import numpy as np
 
 from calib.emulation.scales import reasons_against_log, transform_notes
 from calib.emulation.screening import Screened
+from calib.errors import describe
 from calib.inference.design.schedule import Schedule
 from calib.inference.problem import Problem
 from calib.progress import Progress
 from calib.simulators.budgeted import BudgetedSimulator
-from calib.simulators.records import describe
 from calib.simulators.simulator import Simulator, span
 from calib.study.problem import prepare
 from calib.study.study import Study

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib.emulation.breaks import with_breaks
+from calib.errors import describe
 from calib.experiments.field import Field
 from calib.experiments.load_case import LoadCase
 from calib.experiments.rows import MOST_CURVES, curves_along, distinct_rows
 from calib.experiments.scale import Scale
-from calib.simulators.records import Record, describe
+from calib.simulators.records import Record
 from surrogates.picking import evenly
 
 _MOST_LEVELS = 20
@@ -30,6 +32,8 @@ class Screened:
     kept: list[Record]
     failed: list[Record]
     follows: bool = False
+    #: How many runs reached the end of their loading, where the specimens broke.
+    unbroken: int = 0
     scale: Scale = Scale()  # noqa: RUF009 (it is frozen)
 
     @property
@@ -42,6 +46,11 @@ def screen(records: list[Record], case: LoadCase, parameters: tuple[str, ...]) -
     failed = [record for record in records if record.error]
     records, names = [record for record in records if not record.error], case.input_names
     grid, paths = _path_inputs(case), []
+    if case.fracture:
+        runs, unbroken = with_breaks([run for record in records for run in _split(record, grid, names)], case)
+        runs = [replace(run, error=run.error or _not_finite(run, case)) for run in runs]
+        kept, failed = [run for run in runs if not run.error], failed + [run for run in runs if run.error]
+        return Screened(case, parameters, grid, kept, failed, scale=case.scale, unbroken=unbroken)
     if case.at_rows:
         paths = records
     elif case.axis is not None:
@@ -73,7 +82,9 @@ def screen(records: list[Record], case: LoadCase, parameters: tuple[str, ...]) -
             for run in kept
         ]
     failed += [run for run in kept if run.error]
-    return Screened(case, parameters, grid, [run for run in kept if not run.error], failed, follows, scale)
+    return Screened(
+        case, parameters, grid, [run for run in kept if not run.error], failed, follows, scale=scale
+    )
 
 
 def _path_inputs(case: LoadCase) -> tuple[int, ...]:

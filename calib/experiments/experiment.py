@@ -47,6 +47,8 @@ class Experiment:
     role: str = "fit"
     weight: float = 1.0
     offsets: dict[str, str] = field(default_factory=dict)
+    #: The last output, if that is where the specimen broke.
+    fracture: str | None = None
 
     @cached_property
     def shape(self) -> Shape:
@@ -125,6 +127,16 @@ class Experiments:
 
     def __len__(self) -> int:
         return len(self.each)
+
+    @property
+    def text_names(self) -> tuple[str, ...]:
+        """The conditions that are words."""
+        return tuple(dict.fromkeys(name for e in self for name in e.texts))
+
+    @property
+    def given_outputs(self) -> tuple[str, ...]:
+        """Those that a simulator gives. Where it breaks is read from them."""
+        return tuple(name for name in self.output_names if all(name != e.fracture for e in self))
 
     def with_rows(self) -> Iterator[tuple[Experiment, np.ndarray]]:
         """Each experiment, and its rows in the arrays."""

@@ -34,6 +34,15 @@ class LoadCase:
     def output_names(self) -> tuple[str, ...]:
         return self.experiments.output_names
 
+    @property
+    def given_outputs(self) -> tuple[str, ...]:
+        return self.experiments.given_outputs
+
+    @property
+    def fracture(self) -> str | None:
+        """The output that says where a specimen broke, if any did. A run may then end anywhere."""
+        return next((e.fracture for e in self.experiments if e.fracture), None)
+
     @cached_property
     def axis(self) -> int | None:
         """The input along which the experiments' paths run."""
@@ -74,7 +83,7 @@ class LoadCase:
 
     def mismatch(self, inputs: np.ndarray, outputs: np.ndarray) -> str | None:
         """Why a run cannot be matched to the experiments, or None."""
-        if self.at_rows:
+        if self.at_rows or self.fracture:
             return None
         try:
             if self.is_cyclic:
@@ -91,7 +100,7 @@ class LoadCase:
 
     def shortfall(self, inputs: np.ndarray) -> str | None:
         """Why a run's curve is too short to be of use: it must get as far as the shortest measured curve."""
-        if self.axis is None or self.is_cyclic:
+        if self.axis is None or self.is_cyclic or self.fracture:
             return None
         name, x = self.input_names[self.axis], inputs[:, self.axis]
         curves = [
@@ -134,7 +143,8 @@ def load_cases(
     cases = []
     for group in map(Experiments.of, groups.values()):
         moving = tuple(n for n in group.input_names if n == adjusted or any(n in e.offsets for e in group))
-        cases.append(LoadCase(group, at_rows and not moving, moving))
+        breaks = group.given_outputs != group.output_names
+        cases.append(LoadCase(group, at_rows and not moving and not breaks, moving))
     return tuple(cases)
 
 

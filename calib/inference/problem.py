@@ -14,6 +14,8 @@ from calib.errors import InputError
 from calib.experiments.experiment import Experiments
 from calib.experiments.load_case import LoadCase
 from calib.model.adjustment import Adjustment
+from calib.model.constraints import Constraints
+from calib.model.derived import Derived
 from calib.model.forward import Forward, Model
 from calib.model.grouping import build_noise
 from calib.model.noise import NoiseOptions
@@ -41,6 +43,8 @@ class Problem:
     priors: dict[str, Prior]
     fixed: dict[str, float]
     adjustment: Adjustment | None
+    derived: Derived
+    constraints: Constraints
     noise: NoiseOptions
     simulators: tuple[Simulator, ...]
     surrogate: SurrogateOptions
@@ -59,6 +63,11 @@ class Problem:
         """The runs that came with the study."""
         return {simulator: screen_all(simulator, simulator.records) for simulator in self.simulators}
 
+    @cached_property
+    def allowed(self) -> float:
+        """The share of the priors' mass that the constraints leave."""
+        return self.constraints.share(self.priors, self.fixed)
+
     def fit_given(self, progress: Progress) -> list[Surrogate]:
         each = self.given_runs.values()
         return [self.surrogate.fit(runs, progress, chosen=False) for own in each for runs in own]
@@ -69,10 +78,10 @@ class Problem:
             e.name: s.model for s in self.simulators if s.model for e in s.experiments
         }
         models |= {e.name: s.training.emulator for s in surrogates for e in s.runs.case.experiments}
-        forward = Forward(models, tuple(self.priors), self.fixed, self.adjustment)
+        forward = Forward(models, tuple(self.priors), self.fixed, self.adjustment, self.constraints)
         options = replace(self.noise, carried=errors is not None)
         noise = build_noise(self.data, options, self.adjustment, len(self.priors))
-        return Posterior(forward, self.priors, self.data, noise, errors)
+        return Posterior(forward, self.priors, self.data, noise, errors, self.allowed)
 
     def check(self) -> None:
         """Refuse now what would fail after the solver's runs."""

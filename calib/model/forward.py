@@ -1,13 +1,14 @@
 """From the free parameters to predictions: fixed parameters, offsets and the adjustment, then the models."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from calib.experiments.experiment import Experiments
 from calib.model.adjustment import GAMMAS, Adjustment
+from calib.model.constraints import Constraints
 
 
 class Response(Protocol):
@@ -58,6 +59,7 @@ class Forward:
     free: tuple[str, ...]
     fixed: dict[str, float]
     adjustment: Adjustment | None
+    constraints: Constraints = field(default_factory=Constraints)
 
     def columns(self, theta: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
         """The named parameters (m, len(names)), free or fixed."""
@@ -67,10 +69,13 @@ class Forward:
         return out
 
     def allows(self, theta: np.ndarray) -> np.ndarray:
-        """Which rows of θ can be evaluated: the adjustment is defined for positive γ₁ and γ₂ only."""
-        if self.adjustment is None:
-            return np.ones(len(theta), dtype=bool)
-        return self.columns(theta, GAMMAS).min(axis=1) > 0
+        """Which rows of θ break no constraint. The adjustment is defined for positive γ₁ and γ₂ only."""
+        allowed = np.ones(len(theta), dtype=bool)
+        if self.constraints and len(theta):
+            allowed &= self.constraints.allows(dict(zip(self.free, theta.T, strict=True)), self.fixed)
+        if self.adjustment:
+            allowed &= self.columns(theta, GAMMAS).min(axis=1) > 0
+        return allowed
 
     def at(self, experiments: Experiments) -> "BoundForward":
         return BoundForward(self, experiments, tuple(self._parts(experiments)))
@@ -135,7 +140,12 @@ class BoundForward:
     parts: tuple[_Part, ...]
 
     def predict(self, theta: np.ndarray) -> np.ndarray:
-        """Outputs (m, n, o)."""
+        """Outputs (m, n, o). No model is asked at parameters that break a constraint; those give NaN."""
+        if self.forward.constraints and not (allowed := self.forward.allows(theta)).all():
+            out = np.full((len(theta), *self.experiments.values.shape), np.nan)
+            if allowed.any():
+                out[allowed] = self.predict(theta[allowed])
+            return out
         return np.concatenate([self._predict(block) for block in self.blocks(theta)])
 
     def _predict(self, theta: np.ndarray) -> np.ndarray:

@@ -29,6 +29,8 @@ class Posterior:
     data: Experiments
     noise: Noise
     errors: np.ndarray | None = None
+    #: The share of the priors' mass that the constraints leave.
+    allowed: float = 1.0
 
     @cached_property
     def model(self) -> BoundForward:
@@ -60,11 +62,12 @@ class Posterior:
         but the sampler also scouts far out in the priors' tails, and there the model is free to fail.
         """
         with np.errstate(all="ignore"):
-            total = np.zeros(len(z))
+            total = np.full(len(z), -np.log(self.allowed))
             for prior, column in zip(self.all_priors.values(), z.T, strict=True):
                 total += prior.log_density(column)
             theta = self.theta(z)
-            total[~self.forward.allows(theta)] = -np.inf
+            inside = np.flatnonzero(total > -np.inf)
+            total[inside[~self.forward.allows(theta[inside])]] = -np.inf
             rank = 0 if self.errors is None else self.errors.shape[2]
             width = len(self.data.output_names) * (1 + rank // 4)
             remote = total < self._typical_prior - _REMOTE

@@ -14,7 +14,7 @@ from calib.model.forward import Forward
 
 def input_names(data: Experiments) -> list[str]:
     """The inputs, then the conditions that are text."""
-    return list(dict.fromkeys([*data.input_names, *(name for e in data for name in e.texts)]))
+    return [*data.input_names, *data.text_names]
 
 
 def named(data: Experiments, name: str) -> Experiment:

@@ -103,11 +103,16 @@ def read_answer(folder: Path, model: Any = None) -> Answer:
 
 
 def _stored(
-    number: int, facts: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path, given: Any
+    number: int,
+    facts: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    folder: Path,
+    given: Any,
+    derived: dict[str, Any],
 ) -> Stored:
     prefix, copy = f"model{number}.", folder / function_copy(number)
     own = {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
-    return Stored(Packed(facts, own, copy.read_bytes() if facts.get("file") else None), copy, given)
+    return Stored(Packed(facts, own, copy.read_bytes() if facts.get("file") else None), given, derived)
 
 
 def _assemble(
@@ -120,8 +125,9 @@ def _assemble(
         number, names = own.pop("model"), {key: tuple(own[key]) for key in _DATA_NAMES}
         each.append(Experiment(**own | names | {key: arrays[f"experiment{i}.{key}"] for key in _DATA_ARRAYS}))
         if number not in stored:
-            given = model.get(each[-1].simulator) if isinstance(model, dict) else model
-            stored[number] = _stored(number, facts["models"][number], arrays, folder, given)
+            named = model if isinstance(model, dict) else {}
+            given = named.get(each[-1].simulator or "simulator") if named else model
+            stored[number] = _stored(number, facts["models"][number], arrays, folder, given, named)
         models[each[-1].name] = stored[number]
     data = Experiments(tuple(each), *(tuple(facts[key]) for key in _DATA_NAMES))
     adjustment = facts["adjustment"] and Adjustment(**facts["adjustment"])

@@ -1,9 +1,8 @@
 """A model in a result folder: a surrogate's arrays, or a function's source."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from calib.emulation.regressor import Regressor
 from calib.errors import InputError
 from calib.experiments.experiment import Experiments
 from calib.model.forward import Beyond, Model, Response
-from calib.runs import user_code
+from calib.results.stored_function import function_facts, rebuilt_function
+from calib.simulators.breaking import BreakingFunction
 from calib.simulators.function import Function
 from surrogates.kriging_set import KrigingSet
 
@@ -43,13 +43,12 @@ class Packed:
 def pack(model: Model) -> Packed:
     if isinstance(model, Stored):
         return model.packed
-    facts: dict[str, Any] = {key: getattr(model, key) for key in _NAMES}
-    if isinstance(model, Function):
-        origin = model.origin
-        facts |= {"kind": "function", "conversions": model.conversions, "together": model.together}
-        facts |= {"file": origin and str(origin.path), "name": origin and origin.name}
-        return Packed(facts, {}, origin.source if origin else None)
+    facts: dict[str, Any] = {"parameters": model.parameters, "output_names": model.output_names}
+    if isinstance(model, Function | BreakingFunction):
+        own, source = function_facts(model)
+        return Packed(facts | own, {}, source)
     assert isinstance(model, Emulator)
+    facts["input_names"] = model.input_names
     arrays = vars(model.layout) | {key: getattr(model, key) for key in _EMULATOR}
     if isinstance(model.model, KrigingSet):
         return Packed(facts | {"kind": "kriging"}, arrays | model.model.hyperparameters())
@@ -65,13 +64,13 @@ def pack(model: Model) -> Packed:
 class Stored:
     """A packed model that is rebuilt when first used, so that opening a folder runs none of its code.
 
-    `copy` is where the folder keeps a function's file. `given` is the user's function or regressor, which a
-    folder cannot hold.
+    `given` is the user's function or regressor, and `derived` their derived functions, which a folder cannot
+    hold.
     """
 
     packed: Packed
-    copy: Path
     given: Any = None
+    derived: dict[str, Any] = field(default_factory=dict)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -88,17 +87,16 @@ class Stored:
         return self.rebuilt.at(experiments, moving)
 
     @cached_property
-    def rebuilt(self) -> Emulator | Function:
+    def rebuilt(self) -> Model:
         facts, arrays = self.packed.facts, self.packed.arrays
         names: dict[str, Any] = {key: tuple(facts[key]) for key in _NAMES}
-        if self.given is None and "kriging" not in facts["kind"] and self.packed.source is None:
-            raise InputError(
-                f"{self.copy.parent} was calibrated with a Python {facts['kind']}, which a result folder "
-                f"cannot hold. To predict, give it again: calib.load(folder, model=your_{facts['kind']})."
-            )
         if facts["kind"] == "function":
-            code = user_code(self.given or f"{self._function_file()}:{facts['name']}", Path())
-            return Function(code, **names, conversions=facts["conversions"], together=facts["together"])
+            return rebuilt_function(facts, self.packed.source, self.given, self.derived)
+        if facts["kind"] == "regressor" and self.given is None:
+            raise InputError(
+                "The result was calibrated with a Python regressor, which a result folder cannot hold. To "
+                "predict, give it again: calib.load(folder, model=your_regressor)."
+            )
         model: ScoreModel
         if facts["kind"] == "kriging":
             model = KrigingSet.restore(
@@ -110,12 +108,6 @@ class Stored:
         else:
             model = Regressor(self.given, arrays["features"], arrays["scores"], arrays["runs"])
         kind = PathLayout if "lengths" in arrays else Layout
-        layout = kind(*(arrays[field.name] for field in fields(kind)))
+        layout = kind(*(arrays[own.name] for own in fields(kind)))
         names |= {key: arrays[key] for key in _EMULATOR}
         return Emulator(layout=layout, model=model, limits=arrays.get("limits"), **names)
-
-    def _function_file(self) -> Path:
-        """The original if it is unchanged, since it may need the files beside it; otherwise the copy."""
-        original = Path(self.packed.facts["file"])
-        unchanged = original.is_file() and original.read_bytes() == self.packed.source
-        return original if unchanged else self.copy

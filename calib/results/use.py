@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from calib import pqmc
-from calib.errors import InputError, RunError
+from calib.errors import InputError, RunError, describe
 from calib.inference.statistics import covariance, summarise
 from calib.results.answer import Answer
-from calib.simulators.records import describe
 
 
 def equal_draws(answer: Answer) -> pd.DataFrame:

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from calib.errors import InputError, RunError
+from calib.errors import InputError, RunError, describe
 from calib.experiments.load_case import LoadCase
 from calib.runs import CommandKeys, Run, Solver, try_run
 from calib.runs.run import Values
-from calib.simulators.records import Record, describe
+from calib.simulators.records import Record
 from calib.simulators.simulator import Setup, Simulator
 
 
@@ -33,7 +33,7 @@ class BudgetedSimulator(Simulator):
 
     def __init__(self, setup: Setup, keys: CommandKeys, budget: int, takes: tuple[str, ...]) -> None:
         super().__init__(setup)
-        self.keys, self.budget, self.takes = keys, budget, takes
+        self.keys, self.budget, self.takes, self._setup = keys, budget, takes, setup
         self.priors = {name: setup.priors[name] for name in takes if name in setup.priors}
         self.fixed = {name: setup.fixed[name] for name in takes if name in setup.fixed}
         self.parameters = tuple(self.priors)
@@ -126,12 +126,16 @@ class BudgetedSimulator(Simulator):
     def check_program(self) -> None:
         """Refuse a solver that cannot be started."""
 
+    def _middle_request(self) -> Values:
+        middle = self._setup.values_at(np.full(len(self._setup.priors), 0.5))
+        return self.solver.as_written({**{name: middle[name] for name in self.takes}, **self.settings[0]})
+
     def _try(self, trial: bool) -> Iterator[str]:
         self.check_program()
         if not trial:
             yield "  --try-run would run it once now"
             return
-        values = self.request(self.box.mean(axis=1), self.settings[0])
+        values = self._middle_request()
         folder = Path(tempfile.mkdtemp(prefix="calib-trial-"))
         yield f"  trying {describe(values)}"
         run = try_run(self.solver, values, folder)
@@ -144,7 +148,7 @@ class BudgetedSimulator(Simulator):
         yield f"  it took {run.seconds:.2g} s and gave {rows:,} row(s)"
         for case, record in records.items():
             names, columns = (
-                (*case.input_names, *case.output_names),
+                (*case.input_names, *case.given_outputs),
                 np.hstack([record.inputs, record.outputs]),
             )
             yield from (f"    {self.span(name, x)}" for name, x in zip(names, columns.T, strict=True))

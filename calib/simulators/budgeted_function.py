@@ -9,6 +9,7 @@ import pandas as pd
 
 from calib.errors import InputError
 from calib.experiments.experiment import Experiment, Experiments
+from calib.experiments.fracture import Search
 from calib.experiments.load_case import LoadCase, load_cases
 from calib.experiments.path import Path
 from calib.experiments.rows import distinct_rows
@@ -16,8 +17,8 @@ from calib.model.adjustment import GAMMAS
 from calib.runs import CommandKeys, FunctionSolver, RunFailure
 from calib.runs.run import Values
 from calib.simulators.budgeted import BudgetedSimulator
-from calib.simulators.calls import Call, plan_calls
-from calib.simulators.function import Function, joined_hint
+from calib.simulators.calls import Call
+from calib.simulators.function import Code, Function, joined_hint
 from calib.simulators.simulator import Setup, settle_by_loading
 from calib.user_code.fingerprints import fingerprint
 
@@ -33,15 +34,22 @@ class BudgetedFunction(BudgetedSimulator):
     def __init__(self, setup: Setup, function: Function, keys: CommandKeys, budget: int) -> None:
         super().__init__(setup, keys, budget, function.parameters)
         self.experiments = _settled(setup)
-        self.cases = load_cases(self.experiments, lambda e: e.history, setup.adjusted, at_rows=True)
-        moved = {case.experiments.each[0]: _over_moves(case, setup) for case in self.cases if case.moving}
-        fixed = [e for case in self.cases if not case.moving for e in case.experiments]
+        breaking = {e.setting for e in self.experiments if e.fracture}
+
+        def apart(e: Experiment) -> object:
+            return e.setting if e.setting in breaking else e.history
+
+        self.cases = load_cases(self.experiments, apart, setup.adjusted, at_rows=True)
+        moved = {case.experiments.each[0]: _on_grid(case, setup) for case in self.cases if not case.at_rows}
+        fixed = [e for case in self.cases if case.at_rows for e in case.experiments]
         self._simulated = Experiments.of(
             [moved.get(e, e) for e in self.experiments if e in moved or e in fixed]
         )
-        self._calls = plan_calls(self._simulated)
+        self._calls = function.calls(self._simulated)
         self._function = function
+        assert isinstance(function.code, Code)
         identity: list[object] = [function.code.fingerprint, sorted(function.conversions.items())]
+        identity += function.derived.identity
         if any(texts := [sorted(call.experiments.each[0].texts.items()) for call in self._calls]):
             identity.append(texts)
         guessed = frozenset(e.name for e in setup.experiments if e.history is None)
@@ -73,16 +81,13 @@ class BudgetedFunction(BudgetedSimulator):
     ) -> tuple[np.ndarray, np.ndarray, str | None]:
         whole, names = self._outputs(table), {e.name for e in case.experiments}
         assert whole is not None
-        columns = [self._function.output_names.index(name) for name in case.output_names]
+        columns = [self._function.output_names.index(name) for name in case.given_outputs]
         own = [(e, whole[rows][:, columns]) for e, rows in self._simulated.with_rows() if e.name in names]
         inputs = np.vstack([e.inputs for e, _ in own])
         outputs = np.vstack([_filled(block, e) for e, block in own])
         rows = slice(None if case.input_names else 1)
-        return (
-            inputs[rows],
-            outputs[rows],
-            None if np.isfinite(outputs).all() else "its output holds NaN or infinity",
-        )
+        whole_enough = np.isfinite(outputs[:3] if case.fracture else outputs).all()  # NaN may follow a break
+        return inputs[rows], outputs[rows], None if whole_enough else "its output holds NaN or infinity"
 
     def judge(self, table: pd.DataFrame) -> str | None:
         if self._outputs(table) is None:
@@ -121,6 +126,15 @@ def _settled(setup: Setup) -> Experiments:
             "has a memory, as a plastic strain or an integration over the rows is, set history = true."
         )
     return settle_by_loading(experiments, sources)
+
+
+def _on_grid(case: LoadCase, setup: Setup) -> Experiment:
+    """The one test at which the function is run for this load case."""
+    if not case.fracture:
+        return _over_moves(case, setup)
+    search, first = Search.of(list(case.experiments)), case.experiments.each[0]
+    x = np.concatenate([e.column(search.axis) for e in case.experiments])
+    return replace(search.around(first.at(first.inputs, case.given_outputs), x), fracture=None)
 
 
 def _over_moves(case: LoadCase, setup: Setup) -> Experiment:
@@ -165,7 +179,11 @@ def _rows_among(call: Call, inputs: np.ndarray) -> np.ndarray | None:
 
 def _filled(outputs: np.ndarray, experiment: Experiment) -> np.ndarray:
     """Where a history's row is not compared and has no answer, its neighbour's stands in."""
-    lost = ~np.isfinite(outputs) & ~experiment.compared[:, None] & bool(experiment.history)
+    lost = (
+        ~np.isfinite(outputs)
+        & ~experiment.compared[:, None]
+        & bool(experiment.history and experiment.compared.any())
+    )
     if not lost.any():
         return outputs
     return np.where(lost, pd.DataFrame(np.where(lost, np.nan, outputs)).bfill().ffill().to_numpy(), outputs)
@@ -209,7 +227,7 @@ class _Tabulated:
 
     def _one(self, values: Mapping[str, float], call: Call) -> np.ndarray:
         first = call.experiments.each[0]
-        spare = first.history and first.name in self.guessed and not first.compared.all()
+        spare = first.history and first.name in self.guessed and 0 < first.compared.mean() < 1
         try:
             outputs = self.function.evaluate(values, call)
         except Exception as error:
@@ -218,7 +236,7 @@ class _Tabulated:
                     error.add_note(hint.strip())
                 raise
             return self._compared_only(values, call)
-        columns = [self.function.output_names.index(name) for name in first.output_names]
+        columns = [self.function.output_names.index(name) for name in call.experiments.given_outputs]
         lost = spare and not np.isfinite(outputs[first.compared][:, columns]).all()
         return self._compared_only(values, call) if lost else outputs
 

@@ -1,5 +1,6 @@
 """Which rows a function is given in one call."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,10 +27,10 @@ class Call:
         return cls(together, np.arange(len(together.inputs)))
 
     def scatter(self, outputs: np.ndarray, whole: np.ndarray) -> None:
-        """Put the call's `outputs` (n, o) in their rows of the whole."""
-        whole[self.rows] = outputs
+        """Put the call's `outputs` (..., n, o) in their rows of the whole."""
+        whole[..., self.rows, :] = outputs
         if self.number_rows:
-            whole[list(self.number_rows)] = outputs[-1]
+            whole[..., list(self.number_rows), :] = outputs[..., -1:, :]
 
 
 def host_of(experiment: Experiment, experiments: Experiments) -> Experiment | None:
@@ -43,15 +44,19 @@ def host_of(experiment: Experiment, experiments: Experiments) -> Experiment | No
     return None
 
 
-def plan_calls(experiments: Experiments, *, together: bool = False) -> list[Call]:
-    """A history gets a call of its own, unless the function needs all rows `together`. Others share one."""
+def plan_calls(
+    experiments: Experiments, *, together: bool = False, apart: Collection[str] = ()
+) -> list[Call]:
+    """A history gets a call of its own, unless the function needs all rows `together`. Others share one,
+    unless they differ in a condition that is text or among `apart`."""
     hosts = {e: host for e in experiments if (host := host_of(e, experiments))}
     rows = dict(experiments.with_rows())
     groups: dict[object, list[Experiment]] = {}
     for e in experiments:
         if e not in hosts:
             alone = (e.history and not together) or e in hosts.values()
-            groups.setdefault(e if alone else (e.input_names, *sorted(e.texts.items())), []).append(e)
+            held = [e.held.get(name) for name in apart]
+            groups.setdefault(e if alone else (e.input_names, *sorted(e.texts.items()), *held), []).append(e)
     calls = []
     for group in groups.values():
         guests = [e for e, host in hosts.items() if host in group]

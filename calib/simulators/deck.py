@@ -1,6 +1,7 @@
 """A solver that is a program, whether it is started from here or by hand."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.errors import InputError
+from calib.errors import InputError, describe
 from calib.experiments.experiment import Experiment
 from calib.experiments.load_case import LoadCase, is_cyclic, load_cases
 from calib.experiments.rows import distinct_rows
+from calib.model.derived import Derived
 from calib.runs import CommandKeys, CommandSolver
 from calib.runs.run import Values
 from calib.simulators.budgeted import BudgetedSimulator
@@ -23,8 +25,10 @@ from calib.simulators.run_reader import RunReader
 from calib.simulators.simulator import Setup, settle_by_loading
 from calib.tables.keys import TableKeys
 from calib.tables.sources import Sources, check_names
+from calib.user_code.fingerprints import fingerprint
 
 BY_HAND_OUTPUT = "results.csv"
+_SHOWN_LINES = 30
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,10 @@ class _Filling:
     """From a run's values to all that its placeholders may name."""
 
     histories: dict[str, dict[str, Any]]
+    derived: Derived
 
     def __call__(self, values: Values) -> dict[str, Any]:
-        return {**values, **self.histories.get(str(values.get(HISTORY)), {})}
+        return self.derived({**values, **self.histories.get(str(values.get(HISTORY)), {})})
 
 
 class DeckSimulator(BudgetedSimulator):
@@ -47,16 +52,19 @@ class DeckSimulator(BudgetedSimulator):
         data = setup.experiments
         self.kind, self.table = "command" if keys.command else "by hand", table
         self.can_start = bool(keys.command)
-        check_names(table, [*data.input_names, *data.output_names], setup.place)
+        check_names(table, [*data.input_names, *data.given_outputs], setup.place)
         has_output = keys.command or keys.output is not None or keys.reader is not None
         own = keys if has_output else keys.model_copy(update={"output": BY_HAND_OUTPUT})
         self.solver = CommandSolver(own, setup.sources.folder, table.read_options())
-        named, has_deck = self.solver.placeholders, bool(keys.command or keys.templates)
-        takes = tuple(name for name in setup.parameters if name in named or not (has_deck and setup.shared))
+        derived = setup.derived.behind(self.solver.placeholders)
+        named, has_deck = self.solver.placeholders | derived.roots, bool(keys.command or keys.templates)
+        takes = tuple(
+            name for name in setup.parameters if name in named or not (has_deck and name in setup.spare)
+        )
         super().__init__(setup, keys, budget, takes)
 
-        texts = list(dict.fromkeys(name for e in data for name in e.texts))
-        fields = set(HISTORY_FIELDS) - {*setup.parameters, *data.input_names, *texts}
+        texts = data.text_names
+        fields = set(HISTORY_FIELDS) - {*setup.parameters, *data.input_names, *texts, *derived.definitions}
         follows = [
             replace(e, history=True) if named & fields and e.history is None and e.shape.names else e
             for e in data
@@ -65,7 +73,10 @@ class DeckSimulator(BudgetedSimulator):
         driven = {name for e in data if e.history for name in e.shape.names}
         self._takes_history = bool(named & (fields | driven))
         if has_deck:
-            self.solver.check_names(takes, [*data.input_names, *texts, *fields])
+            others = [*data.input_names, *texts, *fields, *setup.derived.definitions, *derived.roots]
+            self.solver.check_names([name for name in takes if name not in derived.roots], others)
+            for e in data:
+                setup.require_roots(derived, host_of(e, data) or e, [*e.held, *driven])
             self.held = tuple(name for name in (*data.input_names, *texts) if name in named - driven)
         else:
             along = {
@@ -74,16 +85,19 @@ class DeckSimulator(BudgetedSimulator):
                 for n in (e.shape.names if e.history or e.shape.picture == "maps" else [e.shape.axis])
             }
             self.held = tuple(name for name in (*data.input_names, *texts) if name not in along)
-        read = [n for n in (*data.input_names, *data.output_names, *table.window) if n not in self.held]
+        read = [n for n in (*data.input_names, *data.given_outputs, *table.window) if n not in self.held]
         self.solver.wanted = tuple(table.columns.get(name, name) for name in read)
         self.cases = load_cases(data, self._apart, setup.adjusted)
         self._words = {case: self._words_of(case.experiments.each[0]) for case in self.cases}
         self.settings = self._settings()
-        if self._takes_history:
-            self.solver.complete = _Filling({history_digest(e): history_fields(e) for e in data if e.history})
+        histories = {history_digest(e): history_fields(e) for e in data if e.history and self._takes_history}
+        self.solver.complete = _Filling(histories, derived)
+        if derived.definitions:
+            self.solver.fingerprint = fingerprint(self.solver.fingerprint, derived.identity)
         _record_hashes(keys, setup.sources)
         self._require_told_apart()
         self._check()
+        self.solver.filled(self._middle_request())
 
     def _apart(self, experiment: Experiment) -> object:
         held = tuple(experiment.held.items()) if is_cyclic(experiment) else None
@@ -153,13 +167,13 @@ class DeckSimulator(BudgetedSimulator):
         case: LoadCase,
         sources: Sources | None = None,
     ) -> tuple[np.ndarray, np.ndarray, str | None]:
-        reader = RunReader(self.table, sources or self.sources, (), case.input_names, case.output_names)
+        reader = RunReader(self.table, sources or self.sources, (), case.input_names, case.given_outputs)
         known = {name: float(values.get(name, 0.0)) for name in self.held if name in case.input_names}
         try:
             record = reader.record("", known, table)
         except InputError as unreadable:
             return np.empty((0, 0)), np.empty((0, 0)), str(unreadable).rstrip(".")
-        if case.input_names != self.experiments.input_names or len(self.cases) > 1:
+        if case.input_names != self.experiments.input_names or (len(self.cases) > 1 and not case.fracture):
             record = narrowed(record)
         inputs, outputs, error = record.inputs, record.outputs, record.error
         if not error and not (np.isfinite(inputs).all() and np.isfinite(outputs).all()):
@@ -179,10 +193,40 @@ class DeckSimulator(BudgetedSimulator):
     def check_program(self) -> None:
         self.solver.check_program()
 
+    def decks(self, values: Mapping[str, float]) -> dict[str, tuple[bytes, bool]]:
+        """With several settings, each has a folder, named after its first experiment."""
+        found: dict[str, tuple[bytes, bool]] = {}
+        taken: set[str] = set()
+        for number, setting in enumerate(self.settings if self.keys.templates else (), 1):
+            own = (e for e in self.experiments if setting.items() <= {**e.held, **self._words_of(e)}.items())
+            folder = re.sub(r"[^\w-]+", "_", next((Path(e.name).stem for e in own), f"setting {number}"))
+            folder = (
+                ""
+                if len(self.settings) == 1
+                else f"{folder}_{number}/"
+                if folder.lower() in taken
+                else f"{folder}/"
+            )
+            taken.add(folder.lower().rstrip("/"))
+            files = self.solver.filled({**{name: values[name] for name in self.takes}, **setting})
+            found |= {folder + name: (file.content, file.executable) for name, file in files.items()}
+        return found
+
+    def _first_deck(self) -> Iterator[str]:
+        """The lines that the placeholders fill, as the solver will see them."""
+        values = self._middle_request()
+        for name, file in self.solver.filled(values).items():
+            if file.template:
+                yield f"  {name}, filled in at {describe(values)}:"
+                lines = file.template.filled_lines(self.solver.complete(values))
+                yield from (f"    {number:>6}  {line}" for number, line in lines[:_SHOWN_LINES])
+                yield from [f"    and {len(lines) - _SHOWN_LINES:,} more lines"] * (len(lines) > _SHOWN_LINES)
+
     def describe(self, trial: bool) -> Iterator[str]:
         yield " ".join(self.keys.command or ()) or "run by hand, through `calib batch`"
         if len(self.settings) > 1:
             yield f"  its runs share {len(self.settings)} settings of {', '.join(self.settings[0])}"
+        yield from self._first_deck()
         if self.can_start:
             yield from self._try(trial)
 

@@ -7,7 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from calib.errors import InputError, RunError
+from calib.experiments.experiment import Experiments
+from calib.experiments.fracture import Search
 from calib.model.forward import Forward
+from calib.simulators.breaking import BreakingFunction
+from calib.simulators.formula import Formula
 from calib.simulators.function import Function
 from calib.simulators.memory import settle_by_trial
 from calib.simulators.simulator import Setup, Simulator
@@ -24,8 +28,15 @@ class DirectFunction(Simulator):
         spread = np.where(np.arange(p) % 2, 0.8, 0.2)
         trials = [setup.values_at(shares) for shares in (np.full(p, 0.5), spread, 1 - spread)]
         own = [{name: values[name] for name in function.parameters} for values in trials]
-        self.experiments, together = settle_by_trial(function, setup.experiments, own, setup.sources)
-        self.model = replace(function, together=together)
+        if isinstance(function.code, Formula):  # which has no memory
+            self.kind = "formula"
+            self.experiments = Experiments.of([e.settled(bool(e.history)) for e in setup.experiments])
+        else:
+            self.experiments, together = settle_by_trial(function, setup.experiments, own, setup.sources)
+            function = replace(function, together=together)
+        self.model = function
+        if broken := next((e for e in self.experiments if e.fracture), None):
+            self.model = BreakingFunction(function, Search.of(list(self.experiments)), broken.output_names[0])
         self._require_inputs(self._at_middle())
 
     def _at_middle(self) -> np.ndarray:
@@ -50,15 +61,15 @@ class DirectFunction(Simulator):
             if lacking and lost[rows].any():
                 raise InputError(
                     f"experiment {experiment.name} has no '{lacking[0]}', and without it "
-                    f"{self.place}.function gives NaN. Say what it was, as in conditions = {{ {lacking[0]} = "
-                    "0 }."
+                    f"{self.place}.{self.kind} gives NaN. Say what it was, as in conditions = {{ "
+                    f"{lacking[0]} = 0 }}."
                 )
 
     def describe(self, trial: bool) -> Iterator[str]:
         start = time.perf_counter()
         predicted = self._at_middle()
         seconds = time.perf_counter() - start
-        yield f"the function, called directly some ten thousand times. One call took {seconds:.2g} s."
+        yield f"the {self.kind}, called directly some ten thousand times. One call took {seconds:.2g} s."
         if seconds > 0.05:
             yield f"  That will be slow. With budget = 40 under [{self.place}], it is run 40 times at most."
         for name, values, measured in zip(

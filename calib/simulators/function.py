@@ -2,7 +2,7 @@
 
 import inspect
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,38 +11,55 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.errors import InputError, RunError, suggest
+from calib.errors import InputError, RunError, describe, suggest
 from calib.experiments.experiment import Experiments
+from calib.model.derived import Derived, DerivedError
 from calib.model.forward import Beyond
 from calib.runs import RunFailure, UserCode
 from calib.simulators.calls import Call, plan_calls
-from calib.simulators.records import describe
+from calib.simulators.formula import Formula
 
 
 @dataclass(frozen=True)
-class FunctionFile:
-    """The file that defines a function, as it was when the function was loaded."""
+class Code:
+    """A user's function; and the file that defines it, as that was when it was loaded."""
 
-    path: Path
-    name: str
-    source: bytes
+    loaded: UserCode
+    path: Path | None = None
+    name: str | None = None
+    source: bytes | None = None
+
+    @property
+    def __wrapped__(self) -> Callable[..., Any]:
+        return self.loaded.function
+
+    @property
+    def fingerprint(self) -> str:
+        return self.loaded.fingerprint
+
+    def __call__(self, /, **arguments: Any) -> Any:
+        return self.loaded(**arguments)
 
 
 @dataclass
 class Function:
     """A user's function. `conversions` maps a name to (a, b): the study's value is a + b × its.
 
-    `together` says that it needs the rows of all experiments in one call, even if they are histories.
+    `together` says that it needs the rows of all experiments in one call, even if they are histories. It is
+    given its inputs, `parameters` and `derived` values, but for those `omitted`; `integers` as such.
     """
 
-    code: UserCode
+    code: Code | Formula
     parameters: tuple[str, ...]
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
     conversions: dict[str, tuple[float, float]] = field(default_factory=dict)
-    origin: FunctionFile | None = None
     together: bool = False
     place: str = "simulator.function"
+    derived: Derived = field(default_factory=Derived)
+    omitted: tuple[str, ...] = ()
+    integers: tuple[str, ...] = ()
+    vectorized: bool = False
 
     @cached_property
     def _signature(self) -> inspect.Signature | None:
@@ -50,7 +67,8 @@ class Function:
 
     def check_signature(self, texts: Mapping[str, str]) -> None:
         """Refuse a function that cannot be called with the study's names."""
-        names, signature = [*self.input_names, *texts, *self.parameters], self._signature
+        given = (*self.input_names, *texts, *self.parameters, *self.derived.definitions)
+        names, signature = [name for name in given if name not in self.omitted], self._signature
         if signature is None:
             return
         try:
@@ -75,20 +93,74 @@ class Function:
 
         An input that these experiments lack is left at its default, or else is NaN.
         """
+        if self.vectorized:
+            return self.evaluate_many({name: np.array([[x]]) for name, x in values.items()}, call, inputs)[0]
+        return self._in_study_units(self._shaped(self.code(**self._arguments(values, call, inputs)), call))
+
+    def evaluate_many(
+        self, values: Mapping[str, np.ndarray], call: Call, inputs: np.ndarray | None = None
+    ) -> np.ndarray:
+        """One call of a vectorised function, for `values` (m, 1). Returns (m, n, o)."""
+        names, result = self.output_names, self.code(**self._arguments(values, call, inputs))
+        m, n = max(map(len, values.values()), default=1), len(call.rows)
+        needed = (*call.experiments.given_outputs, *call.numbers)
+        if isinstance(result, Mapping):
+            columns = _by_name(result, names, needed)
+        elif len(names) == 1 or (isinstance(result, list | tuple) and len(result) == len(names)):
+            columns = [result] if len(names) == 1 else list(result)
+        else:
+            raise RunFailure(f"it must return a dict by output name, since there are {len(names)} outputs")
+        out = np.full((m, n, len(names)), np.nan)
+        for i, column in enumerate(map(_numbers, columns)):
+            single = names[i] in call.numbers or not call.experiments.input_names
+            column = column[:, None] if single and column.shape == (m,) else column
+            if column.shape in ((m, n), (m, 1), (1, n), (n,), (1, 1), ()):
+                out[:, :, i] = column
+            elif names[i] in needed:
+                raise RunFailure(
+                    f"it returned the shape {column.shape} for '{names[i]}', where {(m, n)} was expected. "
+                    "With vectorized = true, return a row for each parameter set and a column for each "
+                    "input value"
+                )
+        return self._in_study_units(out)
+
+    def _arguments(self, values: Mapping[str, Any], call: Call, inputs: np.ndarray | None) -> dict[str, Any]:
         own = call.experiments
         inputs = own.inputs if inputs is None else inputs
         arguments: dict[str, Any] = {name: inputs[:, i].copy() for i, name in enumerate(own.input_names)}
         for name in self.input_names:
             if name not in arguments and not self._has_default(name):
                 arguments[name] = np.full(len(inputs), np.nan)
-        arguments.update(values)
+        arguments |= {**values, **own.each[0].texts}
+        for name in self.integers:
+            arguments[name] = int(np.ravel(values[name])[0])
+        if self.derived.definitions:
+            held = {
+                n: float(x[0])
+                for n in self._conditions
+                if not np.ptp(x := arguments.get(n, np.full(1, np.nan)))
+            }
+            found = (self.derived.many if self.vectorized else self.derived)(arguments | held)
+            arguments |= {name: found[name] for name in self.derived.definitions}
         for name, (offset, factor) in self.conversions.items():
             if name in arguments:
                 arguments[name] = (arguments[name] - offset) / factor
-        outputs = self._shaped(self.code(**arguments, **own.each[0].texts), call)
+        for name in self.omitted:
+            arguments.pop(name, None)
+        return arguments
+
+    @cached_property
+    def _conditions(self) -> list[str]:
+        """The inputs that derived values need; each is a number there, if it is held."""
+        return [name for name in self.input_names if name in self.derived.roots]
+
+    def calls(self, experiments: Experiments) -> list[Call]:
+        return plan_calls(experiments, together=self.together, apart=self._conditions)
+
+    def _in_study_units(self, outputs: np.ndarray) -> np.ndarray:
         for i, name in enumerate(self.output_names):
             if name in self.conversions:
-                outputs[:, i] = self.conversions[name][0] + self.conversions[name][1] * outputs[:, i]
+                outputs[..., i] = self.conversions[name][0] + self.conversions[name][1] * outputs[..., i]
         return outputs
 
     def _has_default(self, name: str) -> bool:
@@ -97,11 +169,9 @@ class Function:
 
     def _shaped(self, result: Any, call: Call) -> np.ndarray:
         names, n = self.output_names, len(call.rows)
-        needed, rows = (*call.experiments.output_names, *call.numbers), n if self.input_names else 1
+        needed, rows = (*call.experiments.given_outputs, *call.numbers), n if self.input_names else 1
         if isinstance(result, Mapping | pd.DataFrame):
-            if missing := [name for name in needed if name not in result]:
-                raise RunFailure(f"it returned no '{missing[0]}'. {suggest(missing[0], map(str, result))}")
-            columns = [result.get(name, np.nan) for name in names]
+            columns = _by_name(result, names, needed)
         elif len(names) == 1:
             columns = [result]
         elif isinstance(result, list | tuple) and len(result) == len(names):
@@ -131,14 +201,20 @@ class Function:
         return {}
 
     def at(self, experiments: Experiments, moving: tuple[str, ...]) -> "DirectResponse":
-        return DirectResponse(self, plan_calls(experiments, together=self.together), len(experiments.inputs))
+        return DirectResponse(self, self.calls(experiments), len(experiments.inputs))
 
 
-def signature_of(code: UserCode) -> inspect.Signature | None:
+def signature_of(code: Callable[..., Any]) -> inspect.Signature | None:
     try:
         return inspect.signature(code)
     except ValueError:  # a compiled function need not have one
         return None
+
+
+def _by_name(result: Any, names: tuple[str, ...], needed: tuple[str, ...]) -> list[Any]:
+    if missing := [name for name in needed if name not in result]:
+        raise RunFailure(f"it returned no '{missing[0]}'. {suggest(missing[0], map(str, result))}")
+    return [result.get(name, np.nan) for name in names]
 
 
 def _numbers(result: Any) -> np.ndarray:
@@ -164,28 +240,45 @@ class DirectResponse:
         for call in self.calls:
             inputs, names = call.experiments.inputs.copy(), call.experiments.input_names
             columns = {names.index(name): x[:, call.rows] for name, x in moved.items() if name in names}
+            if self.function.vectorized and not columns:
+                many = {
+                    name: x[:, None].copy()
+                    for name, x in zip(self.function.parameters, values.T, strict=True)
+                }
+                call.scatter(self._guarded(self.function.evaluate_many, many, call, inputs), out)
+                continue
             for i, row in enumerate(values.tolist()):
                 for column, x in columns.items():
                     inputs[:, column] = x[i]
                 named = dict(zip(self.function.parameters, row, strict=True))
-                call.scatter(self._evaluate(named, call, inputs), out[i])
+                call.scatter(self._guarded(self.function.evaluate, named, call, inputs), out[i])
         return out
 
-    def _evaluate(self, values: dict[str, float], call: Call, inputs: np.ndarray) -> np.ndarray:
+    def _guarded(
+        self, evaluate: Callable[..., np.ndarray], values: dict[str, Any], call: Call, inputs: np.ndarray
+    ) -> np.ndarray:
         try:
-            return self.function.evaluate(values, call, inputs)
+            return evaluate(values, call, inputs)
+        except DerivedError:
+            raise
         except RunFailure as failure:
-            raise RunError(f"{self.function.place}, called with {describe(values)}: {failure}.") from None
+            raise RunError(f"{self.function.place}, called with {_described(values)}: {failure}.") from None
         except (Exception, SystemExit) as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             raise RunError(
                 f"{self.function.place} raised {type(error).__name__}: {error} ({frame.filename}, line "
-                f"{frame.lineno}) when called with {describe(values)}. Mend it, narrow the parameters' "
+                f"{frame.lineno}) when called with {_described(values)}. Mend it, narrow the parameters' "
                 f"ranges, or return NaN where the model has no answer.{joined_hint(call)}"
             ) from error
 
     def errors(self, values: np.ndarray, moved: Mapping[str, np.ndarray]) -> np.ndarray:
         return np.zeros((len(values), self.rows, len(self.function.output_names), 0))
+
+
+def _described(values: Mapping[str, Any]) -> str:
+    sets = max(map(np.size, values.values()), default=1)
+    first = describe({name: float(np.ravel(x)[0]) for name, x in values.items()})
+    return first if sets == 1 else f"{sets} parameter sets, the first {first}"
 
 
 def joined_hint(call: Call) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.experiments.experiment import Experiment, Experiments
-from calib.simulators.calls import Call, plan_calls
+from calib.simulators.calls import Call
 from calib.simulators.function import Function
 from calib.simulators.simulator import settle_by_loading, some
 from calib.tables.sources import Sources
@@ -24,7 +24,7 @@ class _Trials:
 
     def __call__(self, *experiments: Experiment) -> np.ndarray:
         """Outputs (sets, n, o) of one call for all these experiments."""
-        call = Call.of(*experiments)
+        call, names = Call.of(*experiments), self.function.output_names
         out = np.full((len(self.values), len(call.rows), len(self.function.output_names)), np.nan)
         for i, values in enumerate(self.values):
             try:
@@ -32,7 +32,7 @@ class _Trials:
                     out[i] = self.function.evaluate(values, call)
             except (Exception, SystemExit):
                 continue
-        out = out[:, :, [self.function.output_names.index(name) for name in experiments[-1].output_names]]
+        out = out[:, :, [names.index(name) for name in experiments[-1].output_names if name in names]]
         return np.where(np.isfinite(out), out, np.nan)
 
     def answers(self, *experiments: Experiment) -> int:
@@ -99,7 +99,7 @@ def settle_by_trial(
     together."""
     trials = _Trials(function, values)
     open_ = [e for e in experiments if e.history is None and e.shape.names]
-    calls = plan_calls(Experiments.of(open_)) if open_ else []
+    calls = function.calls(Experiments.of(open_)) if open_ else []
     groups = [list(call.experiments) for call in calls if len(call.experiments) > 1]
     if any(_needs_all_rows(trials, group) for group in groups):
         sources.note(

@@ -1,6 +1,5 @@
 """Solver runs as arrays, whatever form they came in."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,9 +36,3 @@ def narrowed(record: Record) -> Record:
     if not np.ptp(record.inputs[rows], axis=0).any():
         rows = rows[-1:]
     return replace(record, inputs=record.inputs[rows], outputs=record.outputs[rows])
-
-
-def describe(values: Mapping[str, float | str], most: int = 20) -> str:
-    """As in "eta = 0.7, E = 2.1e+11"."""
-    parts = [f"{name} = {value:{'' if isinstance(value, str) else '.6g'}}" for name, value in values.items()]
-    return ", ".join(parts[:most]) + (", …" if len(parts) > most else "")

@@ -1,14 +1,17 @@
 """What every kind of simulator offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from calib.errors import InputError
 from calib.experiments.experiment import Experiment, Experiments
 from calib.experiments.load_case import LoadCase
 from calib.model.adjustment import Adjustment
+from calib.model.constraints import Constraints
+from calib.model.derived import Derived
 from calib.model.forward import Beyond, Model
 from calib.model.priors import Prior
 from calib.simulators.records import Record
@@ -20,7 +23,7 @@ class Setup:
     """What a simulator is built for. `name` is empty for the study's `[simulator]`.
 
     `parameters` are those of `[parameters]`, in order; `priors` and `fixed` also hold the adjustment's and
-    the offsets'. With `shared`, there are other simulators, so this one need not take every parameter.
+    the offsets'. `spare` names those that serve elsewhere, so that this simulator need not take them.
     """
 
     name: str
@@ -30,7 +33,9 @@ class Setup:
     fixed: dict[str, float]
     adjustment: Adjustment | None
     sources: Sources
-    shared: bool = False
+    derived: Derived
+    constraints: Constraints
+    spare: frozenset[str]
 
     @property
     def place(self) -> str:
@@ -42,12 +47,28 @@ class Setup:
         return self.adjustment.input if self.adjustment else None
 
     def values_at(self, shares: np.ndarray) -> dict[str, float]:
-        """The parameters at these shares (p,) of their ranges."""
+        """The parameters at these shares (p,) of their ranges, or at the nearest that the constraints
+        allow."""
+        tried = shares[None]
+        if self.constraints:
+            spread = np.random.default_rng(0).random((4096, len(shares)))
+            tried = np.vstack([tried, spread[np.argsort(np.abs(spread - shares).sum(axis=1))]])
         free = {
-            name: float(prior.value(prior.box[0] + share * np.ptp(prior.box)))
-            for (name, prior), share in zip(self.priors.items(), shares, strict=True)
+            name: prior.value(prior.box[0] + own * np.ptp(prior.box))
+            for (name, prior), own in zip(self.priors.items(), tried.T, strict=True)
         }
-        return free | self.fixed
+        first = int(self.constraints.allows(free, self.fixed).argmax())
+        return {name: float(x[first]) for name, x in free.items()} | self.fixed
+
+    def require_roots(self, derived: Derived, experiment: Experiment, inputs: Collection[str]) -> None:
+        """Refuse an experiment that lacks a condition for these derived values, which may use `inputs`
+        too."""
+        if lacking := sorted(derived.roots - {*self.parameters, *inputs, *experiment.texts}):
+            key = next(name for name, own in derived.definitions.items() if lacking[0] in own.needs)
+            raise InputError(
+                f"derived.{key}: it needs one value of '{lacking[0]}', which experiment {experiment.name} "
+                f"does not have. Give it as conditions = {{ {lacking[0]} = … }}."
+            )
 
 
 class Simulator(ABC):
@@ -75,6 +96,11 @@ class Simulator(ABC):
     @abstractmethod
     def describe(self, trial: bool) -> Iterator[str]:
         """The lines of `calib check`. With `trial`, a solver is run once."""
+
+    def decks(self, values: Mapping[str, float]) -> dict[str, tuple[bytes, bool]]:
+        """Its input files filled in at these parameters, by path: the content, and whether it is a
+        program."""
+        return {}
 
     def span(self, name: str, values: np.ndarray) -> str:
         return span(name, values, self.sources)

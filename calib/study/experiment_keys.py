@@ -47,6 +47,7 @@ class ExperimentKeys(TableKeys):
     outputs: Annotated[Names, Field(min_length=1)]
     conditions: dict[str, FiniteFloat | str] = {}
     history: bool | None = None
+    fracture: bool = False
     offset: dict[str, Range | FiniteFloat] = {}
     weight: Annotated[FiniteFloat, Field(ge=0)] = 1.0
     role: Literal["fit", "validation"] = "fit"
@@ -83,12 +84,20 @@ class ExperimentKeys(TableKeys):
             raise ValueError(f"'{repeated[0]}' is named twice among inputs and outputs")
         for key in ("sd", "variance"):
             given = getattr(self, key)
-            if isinstance(given, dict) and (strays := sorted(set(given) - set(self.outputs))):
+            if isinstance(given, dict) and (
+                strays := sorted(
+                    set(given) - {*self.outputs, *(["fracture"] * (self.fracture and key == "sd"))}
+                )
+            ):
                 raise ValueError(f"{key} names '{strays[0]}', which is not among the outputs {self.outputs}")
         columns = [name for name in names if name not in self.conditions]
         if strays := [name for name in self.offset if name not in columns]:
             raise ValueError(
                 f"offset names '{strays[0]}', which is no input or output. {suggest(strays[0], columns)}"
+            )
+        if self.fracture and isinstance(self.sd, dict) and isinstance(self.sd.get("fracture"), str):
+            raise ValueError(
+                "give how well the break is known as a number in the input's unit: sd = { fracture = … }"
             )
         for output in self.outputs:
             self.uncertainty(output)

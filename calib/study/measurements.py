@@ -11,12 +11,15 @@ import pandas as pd
 
 from calib.errors import InputError, suggest
 from calib.experiments.experiment import Experiment, Experiments
+from calib.experiments.fracture import with_fracture, with_scatter
 from calib.experiments.reversals import reversals
 from calib.model.priors import Flat, Prior
 from calib.study.experiment_keys import NUMBER, PERCENT, ExperimentKeys, Range
 from calib.study.study import Study, input_names, output_names
 from calib.tables import Columns, drop_missing, selected_specimens
 from calib.tables.sources import Sources, check_names, in_window, scales, windowed
+
+_WHOLE = ""  # the column that keeps the load outside the window too, to show where it broke
 
 
 def read_experiments(study: Study, sources: Sources) -> tuple[Experiments, dict[str, Prior]]:
@@ -58,7 +61,24 @@ def read_experiments(study: Study, sources: Sources) -> tuple[Experiments, dict[
                 keys.weight,
                 offsets,
             )
-    return Experiments(tuple(found.values()), inputs, outputs), priors
+            if keys.fracture:
+                found[name] = _broken(found[name], keys, table, sources)
+    each = with_scatter(list(found.values()))
+    breaks = tuple(dict.fromkeys(e.fracture for e in each if e.fracture))
+    return Experiments(tuple(each), inputs, outputs + breaks), priors
+
+
+def _broken(experiment: Experiment, keys: ExperimentKeys, table: Columns, sources: Sources) -> Experiment:
+    axis, sd = str(experiment.shape.axis), keys.sd.get("fracture") if isinstance(keys.sd, dict) else None
+    factor = abs(sources.line(1.0, table.units.get(axis), axis, table.label)[1])
+    broken = with_fracture(
+        experiment, table.frame[_WHOLE].to_numpy(), None if sd is None else float(sd) * factor
+    )
+    if axis in sources.units:
+        sources.units[str(broken.fracture)] = sources.units[axis]
+    if after := np.sum(experiment.compared) - np.sum(broken.compared):
+        sources.note(f"{experiment.name}: {after:,} row(s) after the fracture are not compared.")
+    return broken
 
 
 def _side_by_side(
@@ -137,6 +157,8 @@ def _read(keys: ExperimentKeys, source: Path | pd.DataFrame, sources: Sources, p
 
     frame, selecting = table.frame, _selecting(table, keys.window, [*inputs, *keys.outputs])
     compared = in_window(table, keys.window) & frame[list(keys.window)].notna().to_numpy().all(axis=1)
+    if keys.fracture:
+        frame[_WHOLE] = frame[keys.outputs[0]]
     frame.loc[~compared, keys.outputs] = np.nan
     loading = in_window(table, selecting) & np.isfinite(frame[[*inputs, *selecting]].to_numpy()).all(axis=1)
     numbers = {name: value for name, value in keys.conditions.items() if not isinstance(value, str)}

@@ -2,14 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from calib.emulation.surrogate import SurrogateOptions
 from calib.errors import InputError
 from calib.experiments.experiment import Experiments
 from calib.inference.problem import Problem, SamplerOptions
 from calib.model.adjustment import Adjustment
+from calib.model.constraints import Constraints, prior_points
+from calib.model.derived import Derived, DerivedError
 from calib.model.noise import NoiseOptions
+from calib.model.priors import Prior
 from calib.progress import Progress
 from calib.simulators.simulator import Setup, Simulator
+from calib.study.definitions import read_constraints, read_derived
 from calib.study.measurements import read_experiments
 from calib.study.simulator_keys import build_simulator
 from calib.study.study import Study, all_parameters, all_simulators, folder_of, output_names
@@ -24,10 +30,28 @@ def prepare(study: Study, progress: Progress) -> Problem:
     priors = {name: p.prior() for name, p in given.items() if p.value is None} | offsets
     fixed = {name: p.value for name, p in given.items() if p.value is not None}
     adjustment, tables = _adjustment(study, read), all_simulators(study)
+    derived = read_derived(study.derived, [*study.parameters, *read.input_names, *read.text_names], sources)
+    constraints = read_constraints(study.constraints, [*priors, *fixed], derived, read)
+    constraints.share(priors, fixed)
+    _require_finite(derived, constraints, priors, fixed, read)
+    # A parameter that the only simulator does not take is a slip, unless it is a constant used elsewhere.
+    elsewhere = derived.roots | {name for rule in constraints.rules.values() for name in rule.names}
+    spare = frozenset(n for n in study.parameters if len(tables) > 1 or (n in fixed and n in elsewhere))
     simulators = []
     for name, keys in tables.items():
         own = Experiments.of([e for e in read if e.simulator == name])
-        setup = Setup(name, own, tuple(study.parameters), priors, fixed, adjustment, sources, len(tables) > 1)
+        setup = Setup(
+            name,
+            own,
+            tuple(study.parameters),
+            priors,
+            fixed,
+            adjustment,
+            sources,
+            derived,
+            constraints,
+            spare,
+        )
         simulators.append(build_simulator(keys, setup, progress))
     _require_taken(study, simulators)
     settled = {e.name: e for simulator in simulators for e in simulator.experiments}
@@ -48,6 +72,8 @@ def prepare(study: Study, progress: Progress) -> Problem:
         priors=priors,
         fixed=fixed,
         adjustment=adjustment,
+        derived=derived,
+        constraints=constraints,
         noise=NoiseOptions(**study.noise.model_dump(), carried=study.surrogate.uncertainty and emulated),
         simulators=tuple(simulators),
         surrogate=SurrogateOptions(**chosen, log_priors=logs, adjustment=adjustment),
@@ -58,6 +84,28 @@ def prepare(study: Study, progress: Progress) -> Problem:
     )
     problem.check()
     return problem
+
+
+def _require_finite(
+    derived: Derived,
+    constraints: Constraints,
+    priors: dict[str, Prior],
+    fixed: dict[str, float],
+    data: Experiments,
+) -> None:
+    """Try each derived value across the ranges, so that a mistake in one costs no solver run."""
+    if not derived.definitions:
+        return
+    points = {n: np.clip(x, *priors[n].value(priors[n].box)) for n, x in prior_points(priors, 6).items()}
+    allowed = constraints.allows(points, fixed)
+    for conditions in dict.fromkeys((*e.held.items(), *e.texts.items()) for e in data):
+        known = {*points, *fixed, *dict(conditions)}
+        own = derived.behind(name for name in derived.definitions if derived.behind([name]).roots <= known)
+        try:
+            for i in np.flatnonzero(allowed):
+                own({name: float(x[i]) for name, x in points.items()} | fixed | dict(conditions))
+        except DerivedError as error:
+            raise InputError(str(error)) from error.__cause__
 
 
 def _require_taken(study: Study, simulators: list[Simulator]) -> None:
@@ -73,6 +121,10 @@ def _adjustment(study: Study, data: Experiments) -> Adjustment | None:
     if study.adjustment is None:
         return None
     name = study.adjustment.input
+    if broken := [e.name for e in data if e.fracture and name in e.shape.names]:
+        raise InputError(
+            f"adjustment: '{name}' cannot be adjusted, since experiment {broken[0]} has a fracture along it."
+        )
     largest = max(e.column(name)[e.compared].max() for e in data if name in e.input_names)
     if largest <= 0:
         raise InputError(f"adjustment: '{name}' is zero everywhere, so there is nothing to adjust.")

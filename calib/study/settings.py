@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, StrictInt, field_validator, model_validator
 
 from calib.errors import suggest
 from calib.model.priors import Family, Flat, Prior
@@ -25,7 +25,7 @@ class Parameter(Keys):
     tails: tuple[Annotated[float, Field(gt=0)], Annotated[float, Field(gt=0)]] | None = None
     log: bool = False
     distribution: str | None = None
-    value: FiniteFloat | None = None
+    value: StrictInt | FiniteFloat | None = None
     unit: str | None = None
 
     @model_validator(mode="before")
@@ -36,6 +36,14 @@ class Parameter(Keys):
         if not isinstance(given, dict | cls):
             raise ValueError("write { low = …, high = … }, or one number to fix the parameter")
         return given
+
+    @field_validator("value", mode="before")
+    @classmethod
+    def _small_integer(cls, value: Any) -> Any:
+        """A large one is a modulus in pascals, say, whose square would overflow NumPy's integers."""
+        if isinstance(value, int | np.integer):
+            return int(value) if abs(int(value)) < 2**31 else float(value)
+        return value
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

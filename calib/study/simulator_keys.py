@@ -1,31 +1,31 @@
 """The keys of `[simulator]`, and the simulator that they stand for."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from calib.progress import Progress
-from calib.runs import CommandKeys, user_code
+from calib.runs import CommandKeys
 from calib.simulators.budgeted import BudgetedSimulator
 from calib.simulators.budgeted_function import BudgetedFunction
 from calib.simulators.deck import DeckSimulator
 from calib.simulators.direct import DirectFunction
-from calib.simulators.function import Function, FunctionFile, signature_of
 from calib.simulators.run_table.keys import RunTableKeys
 from calib.simulators.run_table.simulator import RunTable
 from calib.simulators.simulator import Setup, Simulator
+from calib.study.functions import from_formula, from_reference
 from calib.tables.keys import TableKeys, as_typed
-from calib.tables.sources import check_names, scales
 
-_KINDS = ("runs", "function", "command")
+_KINDS = ("runs", "function", "formula", "command")
 
 
 class SimulatorKeys(RunTableKeys, CommandKeys):
-    """A table of runs, a function, a command, or runs that the user makes by hand."""
+    """A table of runs, a function, a formula, a command, or runs that the user makes by hand."""
 
     function: str | Callable[..., Any] | None = None
+    formula: str | dict[str, str] | None = None
+    vectorized: bool | None = None
     budget: Annotated[int, Field(ge=1, le=2000)] | None = None
     explore: bool | None = None
 
@@ -36,7 +36,7 @@ class SimulatorKeys(RunTableKeys, CommandKeys):
 
     @property
     def kind(self) -> str:
-        """One of "runs", "function", "command" and "by hand"."""
+        """One of "runs", "function", "formula", "command" and "by hand"."""
         return next((key for key in _KINDS if getattr(self, key) is not None), "by hand")
 
     @model_validator(mode="after")
@@ -44,13 +44,14 @@ class SimulatorKeys(RunTableKeys, CommandKeys):
         given = [key for key in _KINDS if getattr(self, key) is not None]
         if len(given) > 1 or not (given or self.budget):
             found = f", not {' and '.join(given)}" if given else ""
-            raise ValueError(f"give one of runs (a table), function or command{found}")
+            raise ValueError(f"give one of runs (a table), function, formula or command{found}")
         if self.kind == "command" and self.budget is None:
             raise ValueError("a command needs a budget, the most solver runs to spend, as in budget = 40")
         parallel = {"explore", "workers", "scheduler", "cluster"} if self.budget else set()
         allowed = {
             "runs": set(RunTableKeys.model_fields),
-            "function": {"function", "budget", "scale", "units", *parallel},
+            "function": {"function", "vectorized", "budget", "scale", "units", *parallel},
+            "formula": {"formula", "scale", "units"},
         }.get(self.kind, {"budget", "explore", *TableKeys.model_fields, *CommandKeys.model_fields})
         if idle := sorted(key for key in self.model_fields_set - allowed if getattr(self, key) is not None):
             without = " and no budget" if self.kind == "function" and not self.budget else ""
@@ -64,38 +65,15 @@ def build_simulator(keys: SimulatorKeys, setup: Setup, progress: Progress) -> Si
     """The one place that asks which kind it is. All that it names is read and checked; no solver is run."""
     if keys.kind == "runs":
         return RunTable(setup, keys, progress)
+    if keys.formula is not None:
+        return DirectFunction(setup, from_formula(keys.formula, keys, setup))
     simulator: BudgetedSimulator
     if keys.function is None:
         simulator = DeckSimulator(setup, keys, keys, keys.budget or 0)
-    elif keys.budget:
-        simulator = BudgetedFunction(setup, _function(keys, keys.function, setup), keys, keys.budget)
     else:
-        return DirectFunction(setup, _function(keys, keys.function, setup))
+        function = from_reference(keys.function, keys, setup, bool(keys.vectorized))
+        if not keys.budget:
+            return DirectFunction(setup, function)
+        simulator = BudgetedFunction(setup, function, keys, keys.budget)
     simulator.explores = bool(keys.explore)
     return simulator
-
-
-def _function(keys: SimulatorKeys, reference: str | Callable[..., Any], setup: Setup) -> Function:
-    data, sources, place = setup.experiments, setup.sources, f"{setup.place}.function"
-    names = [*setup.parameters, *data.input_names, *data.output_names]
-    check_names(keys, names, setup.place)
-    code, origin = user_code(reference, sources.folder), None
-    if isinstance(reference, str):
-        file, _, name = reference.rpartition(":")
-        path = sources.locate(Path(file), place)
-        origin = FunctionFile(path.absolute(), name, path.read_bytes())
-    conversions = {}
-    for name in names:
-        factor = scales(keys, data.output_names).get(name, 1.0)
-        zero, one = sources.line(factor, keys.units.get(name), name, place)
-        if (zero, one) != (0, 1):
-            conversions[name] = (zero, one)
-    parameters, signature = setup.parameters, signature_of(code)
-    if setup.shared and signature and all(a.kind is not a.VAR_KEYWORD for a in signature.parameters.values()):
-        parameters = tuple(name for name in parameters if name in signature.parameters)
-    function = Function(
-        code, parameters, data.input_names, data.output_names, conversions, origin, place=place
-    )
-    for experiment in data:
-        function.check_signature(experiment.texts)
-    return function

@@ -2,10 +2,19 @@
 
 import codecs
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    FiniteFloat,
+    PrivateAttr,
+    StrictInt,
+    ValidationError,
+    model_validator,
+)
 
 from calib.errors import InputError, suggest
 from calib.model.adjustment import GAMMAS
@@ -28,6 +37,8 @@ class Study(Keys):
     simulator: SimulatorKeys | None = None
     simulators: dict[str, SimulatorKeys] = {}
     parameters: dict[str, Parameter] = {}
+    derived: dict[str, str | StrictInt | FiniteFloat | Callable[..., Any]] = {}
+    constraints: dict[str, str] = {}
     adjustment: Adjustment | None = None
     surrogate: Surrogate = Surrogate()
     noise: Noise = Noise()
@@ -71,6 +82,7 @@ class Study(Keys):
         inputs, outputs = input_names(self), output_names(self)
         names = [
             *self.parameters,
+            *self.derived,
             *inputs,
             *_text_names(self),
             *outputs,

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from calib.errors import describe
 from calib.inference.design import search
 from calib.inference.design.doubt import Doubt
 from calib.inference.design.placement import Made, apart, sharpen, towards
 from calib.inference.design.proof import AT_ANSWER, Proof
 from calib.inference.design.schedule import Schedule
 from calib.inference.design.stage import Stage
-from calib.simulators.records import describe
 
 
 @dataclass(frozen=True)

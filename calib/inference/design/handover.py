@@ -110,7 +110,7 @@ def _write_next(campaign: Campaign, decks: list[DeckSimulator], store: RunStore)
 
 def _output_names(deck: DeckSimulator) -> list[str]:
     data = deck.experiments
-    return [name for name in (*data.input_names, *data.output_names) if name not in deck.held]
+    return [name for name in (*data.input_names, *data.given_outputs) if name not in deck.held]
 
 
 def _folder(store: RunStore, number: int) -> Path:

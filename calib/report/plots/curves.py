@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from calib.errors import describe
 from calib.experiments.experiment import Experiment, by_prediction, find_shape
 from calib.experiments.reversals import reversals
 from calib.report.plots.style import BANDS, MEASURED, MODEL, colour_of, literal, over_scale
-from calib.simulators.records import describe
 
 if TYPE_CHECKING:
     from calib.results.answer import Answer

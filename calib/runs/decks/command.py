@@ -3,6 +3,7 @@
 import shutil
 import time
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from threading import Event, Lock
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 from calib.errors import InputError, suggest
 from calib.runs.decks.command_line import resolve_command
 from calib.runs.decks.fields import DEFAULT_WIDTH
-from calib.runs.decks.inputs import inside_run_folder, read_inputs, write_inputs
+from calib.runs.decks.inputs import InputFile, inside_run_folder, read_inputs, write_inputs
 from calib.runs.decks.templates import Template
 from calib.runs.execution.process import run_process
 from calib.runs.folders import append_log, check_room, log_tail, search_log
@@ -111,6 +112,14 @@ class CommandSolver:
     def write_inputs(self, values: Mapping[str, float], folder: Path) -> None:
         """Write all that the solver needs into `folder`."""
         write_inputs(self._inputs, self.complete(self.as_written(values)), folder)
+
+    def filled(self, values: Values) -> dict[str, InputFile]:
+        """Return the files that `write_inputs` would write, by name."""
+        written = self.complete(self.as_written(values))
+        return {
+            name: replace(file, content=file.template.content(written)) if file.template else file
+            for name, file in self._inputs.items()
+        }
 
     def command_line(self, values: Mapping[str, float]) -> list[str]:
         """Return the words to run in a folder that `write_inputs` has filled."""

@@ -100,6 +100,16 @@ class Template:
         newline = "\r\n" if any(isinstance(part, str) and "\r\n" in part for part in self.parts) else "\n"
         return "".join(part if isinstance(part, str) else part.fill(values, newline) for part in self.parts)
 
+    def filled_lines(self, values: Mapping[str, Any]) -> list[tuple[int, str]]:
+        """Return the lines of the filled text that hold a field, with their numbers."""
+        numbers: set[int] = set()
+        line = 1
+        for part in self.parts:
+            first, line = line, line + (part if isinstance(part, str) else part.fill(values)).count("\n")
+            numbers.update(() if isinstance(part, str) else range(first, line + 1))
+        lines = self.text(values).encode(errors="replace").decode().split("\n")
+        return [(number, lines[number - 1].rstrip()) for number in sorted(numbers)]
+
     def content(self, values: Mapping[str, float]) -> bytes:
         """Return the filled text in the encoding that it came in."""
         return self.text(values).encode(self.encoding, "surrogateescape")

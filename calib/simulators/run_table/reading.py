@@ -3,9 +3,9 @@
 from dataclasses import replace
 from itertools import compress
 
-from calib.errors import InputError
+from calib.errors import InputError, describe
 from calib.progress import Progress
-from calib.simulators.records import Record, describe
+from calib.simulators.records import Record
 from calib.simulators.run_reader import RunReader
 from calib.simulators.run_table.curve_files import curve_files
 from calib.simulators.run_table.keys import RunTableKeys
@@ -21,9 +21,9 @@ def read_runs(
     keys: RunTableKeys, setup: Setup, progress: Progress
 ) -> tuple[tuple[str, ...], dict[Words, list[Record]]]:
     """The parameters that the runs give values for, and the runs for each set of conditions in words."""
-    inputs, outputs, sources = setup.experiments.input_names, setup.experiments.output_names, setup.sources
+    inputs, outputs, sources = setup.experiments.input_names, setup.experiments.given_outputs, setup.sources
     names = list(dict.fromkeys([*setup.parameters, *inputs, *outputs, *keys.window]))
-    texts = list(dict.fromkeys(name for e in setup.experiments for name in e.texts))
+    texts = list(setup.experiments.text_names)
     check_names(keys, [*names, *texts], setup.place)
     fixed = [name for name in setup.parameters if name in setup.fixed]
     elsewhere = (
@@ -31,12 +31,12 @@ def read_runs(
     )
     if keys.curves:  # a design's own column of that name is a peak or an end value, not the curve
         names = [name for name in names if name not in outputs]
-    spare = setup.parameters if setup.shared else fixed
+    spare = setup.spare | set(fixed)
     optional = [*spare, *elsewhere]
     own = _for_design(keys, elsewhere)
     design = sources.select(keys.runs, own, names, f"{setup.place}.runs", optional, texts)
     rows = rows_by_words(design, setup)
-    for name in () if setup.shared else set(fixed) - set(design.frame):
+    for name in set(fixed) - set(design.frame) - setup.spare:
         sources.note(f"{design.label} has no column '{name}'; all runs are taken to be at its fixed value.")
     parameters = tuple(name for name in setup.parameters if name in design.frame)
     reader = RunReader(keys, sources, parameters, inputs, outputs)

@@ -24,7 +24,7 @@ class RunTable(Simulator):
     def __init__(self, setup: Setup, keys: RunTableKeys, progress: Progress) -> None:
         super().__init__(setup)
         self.parameters, self._runs = read_runs(keys, setup, progress)
-        self.takes = self.parameters if setup.shared else setup.parameters
+        self.takes = self.parameters
         covered = [self._covered(e, setup) for e in setup.experiments]
         self.experiments = settle_by_loading(covered, setup.sources)
         self.cases = load_cases(self.experiments, lambda e: is_cyclic(e) and e.setting, setup.adjusted)
@@ -32,10 +32,10 @@ class RunTable(Simulator):
 
     def _records_of(self, case: LoadCase, data: Experiments) -> list[Record]:
         runs = self._runs[words_of(case.experiments.each[0])]
-        if (case.input_names, case.output_names) == (data.input_names, data.output_names):
+        if (case.input_names, case.given_outputs) == (data.input_names, data.given_outputs):
             return runs
         inputs = [data.input_names.index(name) for name in case.input_names]
-        outputs = [data.output_names.index(name) for name in case.output_names]
+        outputs = [data.given_outputs.index(name) for name in case.given_outputs]
         return [narrowed(replace(r, inputs=r.inputs[:, inputs], outputs=r.outputs[:, outputs])) for r in runs]
 
     def _covered(self, experiment: Experiment, setup: Setup) -> Experiment:

@@ -1,0 +1,97 @@
+"""A function or a formula in a result folder, with the derived values that it needs."""
+
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from calib.errors import InputError
+from calib.experiments.fracture import Search
+from calib.model.derived import Definition, Derived
+from calib.model.expressions import Expression
+from calib.simulators.breaking import BreakingFunction
+from calib.simulators.formula import Formula
+from calib.simulators.function import Code, Function
+from calib.user_code.loading import user_code
+
+_PLAIN = ("conversions", "together", "omitted", "integers", "vectorized")
+
+
+def function_facts(model: Function | BreakingFunction) -> tuple[dict[str, Any], bytes | None]:
+    """For JSON; and the source of the function's file, if it has one."""
+    if isinstance(model, BreakingFunction):
+        facts, source = function_facts(model.function)
+        return facts | {"search": asdict(model.search), "load": model.load}, source
+    code = model.code
+    facts = {key: getattr(model, key) for key in _PLAIN} | {
+        "kind": "function",
+        "input_names": model.input_names,
+    }
+    facts["derived"] = {name: _definition(own) for name, own in model.derived.definitions.items()}
+    if isinstance(code, Formula):
+        return facts | {
+            "formula": {n: own.text for n, own in code.outputs.items()},
+            "known": code.known,
+        }, None
+    return facts | {"file": code.path and str(code.path), "name": code.name}, code.source
+
+
+def _definition(definition: Definition) -> dict[str, Any]:
+    compute, facts = definition.compute, {"needs": definition.needs}
+    if isinstance(compute, Expression):
+        return facts | {"expression": compute.text}
+    assert isinstance(compute, Code)
+    source = compute.source and compute.source.decode("latin-1")  # any bytes, and back
+    return facts | {"file": compute.path and str(compute.path), "name": compute.name, "source": source}
+
+
+def rebuilt_function(
+    facts: dict[str, Any], source: bytes | None, given: Any, others: dict[str, Any]
+) -> Function | BreakingFunction:
+    """`given` is the function and `others` the derived ones by name, where the folder cannot hold them."""
+    definitions = {}
+    for name, own in facts.get("derived", {}).items():
+        if "expression" in own:
+            compute: Any = Expression(own["expression"])
+        else:
+            kept = own["source"] and own["source"].encode("latin-1")
+            compute = _code(own, kept, others.get(name), f'model={{"{name}": your_function}}')
+        definitions[name] = Definition(compute, tuple(own["needs"]), "")
+    if "formula" in facts:
+        code: Code | Formula = Formula(
+            {n: Expression(text) for n, text in facts["formula"].items()}, facts["known"]
+        )
+    else:
+        code = _code(facts, source, given, "model=your_function")
+    outputs = facts["output_names"][: -1 if "search" in facts else None]
+    function = Function(
+        code,
+        tuple(facts["parameters"]),
+        tuple(facts["input_names"]),
+        tuple(outputs),
+        derived=Derived(definitions),
+        **{key: facts[key] for key in _PLAIN if key in facts},
+    )
+    return (
+        BreakingFunction(function, Search(**facts["search"]), facts["load"])
+        if "search" in facts
+        else function
+    )
+
+
+def _code(facts: dict[str, Any], source: bytes | None, given: Any, how: str) -> Code:
+    """The original file if it is unchanged, since it may need the files beside it; otherwise the kept
+    source."""
+    if given is not None:
+        return Code(user_code(given, Path()))
+    if source is None:
+        raise InputError(
+            "The result was calibrated with a Python function, which a result folder cannot hold. To "
+            f"predict, give it again: calib.load(folder, {how})."
+        )
+    original = Path(facts["file"])
+    if original.is_file() and original.read_bytes() == source:
+        return Code(user_code(f"{original}:{facts['name']}", Path()))
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, "model_function.py")).write_bytes(source)
+        return Code(user_code(f"{copy}:{facts['name']}", Path()))
