@@ -14,7 +14,8 @@ SOLVER = """
 import sys
 open(sys.argv[1], "a").write(sys.argv[2] + "\\n")
 a, c = map(float, open("deck.txt").read().split()[:2])
-open("out.csv", "w").write("\\n".join(["x,y", *(f"{i / 20},{a + c * (i / 20) ** int(sys.argv[2])}" for i in range(43))]))
+rows = [f"{i / 20},{a + c * (i / 20) ** int(sys.argv[2])}" for i in range(43)]
+open("out.csv", "w").write("\\n".join(["x,y", *rows]))
 """
 
 

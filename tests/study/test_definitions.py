@@ -17,7 +17,12 @@ SOLVER = """
 rows = [line.split(",") for line in open("deck.txt").read().split("*TABLE\\n")[1].splitlines()]
 open("out.csv", "w").write("\\n".join(["x,y", *map(",".join, rows)]))
 """
-TABLE = "import numpy as np\n\ndef table(a, rate, n):\n    return [(x, a * np.exp(-rate * x)) for x in np.linspace(0, 2.1, n)]\n"
+TABLE = """
+import numpy as np
+
+def table(a, rate, n):
+    return [(x, a * np.exp(-rate * x)) for x in np.linspace(0, 2.1, n)]
+"""
 
 
 @pytest.fixture(scope="module")
