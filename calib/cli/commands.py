@@ -183,11 +183,12 @@ def export(
     if runs + arviz + (sets is not None) != 1 or (arviz and out is None):
         raise InputError("Give one of --runs, --sets N and --arviz. The last also needs --out FILE.")
     from calib.cli.outputs import emit
+    from calib.results.arviz_export import write_netcdf
     from calib.results.result import load
     from calib.runs import export_runs
 
-    if arviz:
-        load(folder).to_arviz().to_netcdf(str(out))
+    if arviz and out:
+        write_netcdf(load(folder).to_arviz(), out)
     else:
         emit(export_runs(folder) if sets is None else load(folder).representative(sets), out)
 

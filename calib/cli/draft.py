@@ -210,7 +210,7 @@ def _from_runs(simulated: pd.DataFrame, names: dict[str, str]) -> list[str]:
 
 
 def _from_template(template: Path, out: Path) -> list[str]:
-    deck = read_inputs([template], [], Path())[template.name].template
+    deck = read_inputs([template], [], Path())[0][template.name].template
     names = list(dict.fromkeys(field.name for field in deck.placeholders)) if deck else []
     if not names:
         raise InputError(

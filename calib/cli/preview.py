@@ -7,10 +7,11 @@ import numpy as np
 
 from calib.emulation.scales import reasons_against_log, transform_notes
 from calib.emulation.screening import Screened
-from calib.errors import describe
+from calib.errors import InputError, describe
 from calib.inference.design.schedule import Schedule
 from calib.inference.problem import Problem
 from calib.progress import Progress
+from calib.runs.execution.wall_time import wall_time_problem
 from calib.simulators.budgeted import BudgetedSimulator
 from calib.simulators.simulator import Simulator, span
 from calib.study.problem import prepare
@@ -67,6 +68,8 @@ def _parameters(problem: Problem) -> Iterator[str]:
 
 
 def _simulator(problem: Problem, simulator: Simulator, trial: bool) -> Iterator[str]:
+    if isinstance(simulator, BudgetedSimulator) and (too_short := wall_time_problem(simulator.keys)):
+        raise InputError(too_short)
     lines = simulator.describe(trial)
     yield f"Simulator {simulator.name}".strip() + f": {next(lines)}"
     if isinstance(simulator, BudgetedSimulator):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from calib.errors import CalibrationWarning, InputError, suggest
 from calib.report import text
-from calib.results import files, request, use
+from calib.results import arviz_export, files, request, use
 from calib.results.answer import Answer
 from calib.results.comparison import rank
 from calib.results.storage import read_answer, read_summary
@@ -100,7 +100,7 @@ class Result:
 
     def to_arviz(self) -> Any:
         """The posterior for ArviZ, as one chain of equally weighted draws. Needs the `arviz` extra."""
-        return use.to_arviz(self._answer)
+        return arviz_export.to_arviz(self._answer)
 
     def plot_prediction(
         self, ax: "Axes | None" = None, *, output: str | None = None, experiment: str | None = None

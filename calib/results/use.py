@@ -1,4 +1,4 @@
-"""Taking the posterior elsewhere: through a function, back to the solver, or to ArviZ."""
+"""Taking the posterior elsewhere: through a function, or back to the solver."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -62,20 +62,3 @@ def representative(answer: Answer, n: int) -> pd.DataFrame:
         weights = counts / counts.sum()
     chosen = pool[pqmc.resample(whitened[pool], weights, n, method="support", seed=0)]
     return pd.DataFrame(answer.theta[chosen], columns=answer.names).assign(**answer.predictor.forward.fixed)
-
-
-def to_arviz(answer: Answer) -> Any:
-    try:
-        import arviz
-    except ImportError:
-        raise InputError(
-            'ArviZ is not installed. In the folder of calib\'s source, run: pip install ".[arviz]"'
-        ) from None
-    measured = answer.tables["predictions"].groupby("output", sort=False)["measured"]
-    groups: dict[str, Any] = {
-        "posterior": {name: values.to_numpy()[None] for name, values in equal_draws(answer).items()},
-        "observed_data": {name: values.to_numpy() for name, values in measured},
-    }
-    data = arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
-    data["posterior"].attrs.update(importance_ess=answer.summary["sampler"]["ess"])
-    return data

@@ -2,16 +2,20 @@
 
 import itertools
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from calib.errors import RunError
+from calib.runs.run import RunLost
 
 LOG_NAME = "calib-solver.log"
 _TAIL_LINES = 20
 _TAIL_BYTES = 4000
+_BLOCK_BYTES = 2**20
+_CONTEXT_BYTES = 150
 _FULL_DISK = ("No space left on device", "Disk quota exceeded", "not enough space on the disk")
 
 
@@ -36,24 +40,48 @@ def append_log(folder: Path, text: str) -> None:
 
 
 def log_tail(folder: Path) -> str:
-    """Return the last lines of the run's log that are not blank."""
+    """Return the last lines of the run's log."""
+    return last_lines(folder / LOG_NAME)
+
+
+def last_lines(path: Path) -> str:
+    """Return the last lines of a file that are not blank."""
     try:
-        with open(folder / LOG_NAME, "rb") as log:
-            log.seek(max(0, log.seek(0, os.SEEK_END) - _TAIL_BYTES))
-            lines = _decode(log.read()).splitlines()
+        lines = _decode(last_bytes(path, _TAIL_BYTES)).splitlines()
     except FileNotFoundError:
         return ""
     return "\n".join([line.rstrip() for line in lines if line.strip()][-_TAIL_LINES:])
 
 
+def last_bytes(path: Path, count: int) -> bytes:
+    """Return the end of a file, without reading the rest."""
+    with open(path, "rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - count))
+        return file.read(count)
+
+
 def search_log(folder: Path, patterns: Sequence[str]) -> str | None:
-    """Return the first line of the run's log that contains one of the patterns, letter for letter."""
+    """Return the first line of the run's log that contains one of the patterns, letter for letter.
+
+    The log is read in blocks, as it may be gigabytes with no line end.
+    """
     if not patterns or not (folder / LOG_NAME).exists():
         return None
+    spellings = {pattern.encode() for pattern in patterns}
+    for pattern in patterns:
+        with suppress(UnicodeEncodeError):
+            spellings.add(pattern.encode("cp1252"))
+    kept, text = max(map(len, spellings)) + _CONTEXT_BYTES, b""
     with open(folder / LOG_NAME, "rb") as log:
-        for line in map(_decode, log):
-            if any(pattern in line for pattern in patterns):
-                return line.strip()[:300]
+        while block := log.read(_BLOCK_BYTES):
+            text = text[-kept:] + block.replace(b"\0", b"")
+            if places := [place for spelling in spellings if (place := text.find(spelling)) >= 0]:
+                text += log.read(4 * _CONTEXT_BYTES).replace(b"\0", b"")
+                before, rest = (
+                    text[: min(places)][-_CONTEXT_BYTES:],
+                    text[min(places) :][: 2 * _CONTEXT_BYTES],
+                )
+                return _decode(re.split(rb"[\r\n]", before)[-1] + rest.splitlines()[0]).strip()[:300]
     return None
 
 
@@ -68,10 +96,10 @@ def _decode(content: bytes) -> str:
 
 def check_room(folder: Path, *, failed: bool) -> None:
     """Raise RunError if the disk is full, or a failed run says that it was: its output proves nothing."""
-    if failed and (line := search_log(folder, _FULL_DISK)):
-        raise cannot_write(folder, f"the disk is full (the solver said: {line})")
     with writing_to(folder), tempfile.TemporaryFile(dir=folder.parent) as probe:
         probe.write(os.urandom(16384))
+    if failed and (line := search_log(folder, _FULL_DISK)):
+        raise RunLost(f"the disk is full, or was in the run in {folder} (the solver said: {line})")
 
 
 @contextmanager

@@ -10,7 +10,8 @@ import pandas as pd
 
 from calib.runs.folders import append_log, check_room, log_tail
 from calib.runs.output import describe, numeric_table
-from calib.runs.run import Outcome, RunFailure
+from calib.runs.run import Outcome, RunFailure, plain_values
+from calib.runs.signals import is_from_a_signal
 
 
 @dataclass
@@ -22,7 +23,7 @@ class FunctionSolver:
 
     def as_written(self, values: Mapping[str, float]) -> dict[str, float]:
         """Return the values, which no field rounds."""
-        return {name: float(value) for name, value in values.items()}
+        return plain_values(values)
 
     def execute(self, values: Mapping[str, float], folder: Path, stop: Event) -> Outcome:
         """Call the function once. The folder stays empty unless it fails."""
@@ -31,7 +32,9 @@ class FunctionSolver:
             return Outcome(numeric_table(self.function(dict(values))), seconds=time.monotonic() - start)
         except RunFailure as failure:
             error, trace = str(failure), f"{failure}\n"
-        except Exception as exception:
+        except (Exception, SystemExit) as exception:
+            if is_from_a_signal(exception):
+                raise
             summary, trace = describe(exception)
             error = f"the function raised {summary}"
         append_log(folder, trace)

@@ -1,12 +1,15 @@
 """One run of a solver, and what every kind of solver must offer."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Integral
 from pathlib import Path
 from threading import Event
 from typing import Any, Protocol
 
 import pandas as pd
+
+from calib.errors import RunError
 
 Values = Mapping[str, Any]
 """What tells a run from others: numbers, and conditions that are text."""
@@ -38,14 +41,38 @@ class Outcome:
     seconds: float = 0.0
     timed_out_after: float | None = None
 
+    def as_run(self, id: int, values: dict[str, float], folder: Path | None) -> Run:
+        """Return this as a run that is in no store."""
+        return Run(id, values, self.table, self.error, self.log_tail, folder, self.seconds)
 
-def as_floats(values: Values) -> dict[str, Any]:
-    """Return the values with every number a plain float."""
-    return {name: value if isinstance(value, str) else float(value) for name, value in values.items()}
+
+def judged(run: Run, judge: Judge) -> Run:
+    """Return the run as failed if its table is of no use."""
+    return run if run.error or run.table is None else replace(run, error=judge(run.table))
+
+
+def plain_values(values: Values) -> dict[str, Any]:
+    """Return the values with every number Python's own int or float."""
+    return {
+        name: value if isinstance(value, str) else int(value) if isinstance(value, Integral) else float(value)
+        for name, value in values.items()
+    }
+
+
+def stands_for(stored: float, wanted: float) -> bool:
+    """Say whether a run that was given `stored` serves where a fixed value is now `wanted`.
+
+    A solver may compute otherwise with 100 than with 100.0. The other way round it can only refuse to run.
+    """
+    return stored == wanted and (isinstance(wanted, int) or not isinstance(stored, int))
 
 
 class RunFailure(Exception):
     """The solver failed at these values. The message says how."""
+
+
+class RunLost(RunError):
+    """The run ended in a way that may be the machine's fault, or may be due to its values."""
 
 
 class Stopped(Exception):

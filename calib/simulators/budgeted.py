@@ -14,7 +14,7 @@ import pandas as pd
 from calib.errors import InputError, RunError, describe
 from calib.experiments.load_case import LoadCase
 from calib.runs import CommandKeys, Run, Solver, try_run
-from calib.runs.run import Values
+from calib.runs.run import Values, stands_for
 from calib.simulators.records import Record
 from calib.simulators.simulator import Setup, Simulator
 
@@ -94,7 +94,7 @@ class BudgetedSimulator(Simulator):
         """Whether a stored run belongs to the study as it is now. One outside the priors still informs."""
         if set(values) != {*self.takes, *self.settings[0]}:
             return False
-        if any(values[name] != value for name, value in self.solver.as_written(self.fixed).items()):
+        if not all(stands_for(values[name], x) for name, x in self.solver.as_written(self.fixed).items()):
             return False
         return any(self.serves(values, case) for case in self.cases)
 

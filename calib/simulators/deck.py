@@ -56,11 +56,16 @@ class DeckSimulator(BudgetedSimulator):
         has_output = keys.command or keys.output is not None or keys.reader is not None
         own = keys if has_output else keys.model_copy(update={"output": BY_HAND_OUTPUT})
         self.solver = CommandSolver(own, setup.sources.folder, table.read_options())
-        derived = setup.derived.behind(self.solver.placeholders)
+        derived = setup.derived.behind(
+            {*self.solver.placeholders, *filter(self.solver.takes, setup.derived.definitions)}
+        )
         named, has_deck = self.solver.placeholders | derived.roots, bool(keys.command or keys.templates)
         takes = tuple(
-            name for name in setup.parameters if name in named or not (has_deck and name in setup.spare)
+            name
+            for name in setup.parameters
+            if name in named or self.solver.takes(name) or not (has_deck and name in setup.spare)
         )
+        self.solver.integers = setup.integers
         super().__init__(setup, keys, budget, takes)
 
         texts = data.text_names

@@ -70,6 +70,11 @@ class Setup:
                 f"does not have. Give it as conditions = {{ {lacking[0]} = … }}."
             )
 
+    @property
+    def integers(self) -> dict[str, int]:
+        """The parameters that are fixed at a whole number, written with no point."""
+        return {name: value for name, value in self.fixed.items() if isinstance(value, int)}
+
 
 class Simulator(ABC):
     """A simulator with its `experiments`, whose histories are settled by now.

@@ -26,6 +26,13 @@ def fingerprint(*things: Any) -> str:
     return _digest(things, {}).hex()
 
 
+def reachable(thing: Any) -> list[Any]:
+    """Return all that the thing's fingerprint looks at."""
+    seen: dict[int, tuple[Any, bytes]] = {}
+    _digest(thing, seen)
+    return [part for part, _ in seen.values()]
+
+
 def _digest(thing: Any, seen: dict[int, tuple[Any, bytes]]) -> bytes:
     if id(thing) not in seen:
         seen[id(thing)] = thing, b"cycle"  # Holding the object keeps its id from being reused.
@@ -69,9 +76,7 @@ def _parts(thing: Any) -> list[Any]:
         case cached_property():
             return [thing.func]
         case ModuleType():
-            file = getattr(thing, "__file__", None)
-            is_own = file and not _is_installed(file) and Path(file).is_file()
-            return [local_sources(Path(str(file))) if is_own else thing.__name__]
+            return [local_sources(Path(str(thing.__file__))) if is_own(thing) else thing.__name__]
         case type():
             return _class_parts(thing)
         case logging.Logger():
@@ -87,7 +92,7 @@ def _function_parts(function: FunctionType) -> list[Any]:
             closure.append(cell.cell_contents)
         except ValueError:  # Not assigned yet.
             closure.append(None)
-    if _is_installed(code.co_filename):
+    if is_installed(code.co_filename):
         return [function.__qualname__, closure]  # A library's decorator keeps the user's function here.
     used = {name: function.__globals__[name] for name in _names(code) if name in function.__globals__}
     used.pop("__file__", None)
@@ -103,7 +108,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 def _class_parts(cls: type) -> list[Any]:
     file = getattr(sys.modules.get(cls.__module__), "__file__", None) or ""
-    if cls.__module__ in sys.builtin_module_names or _is_installed(file):
+    if cls.__module__ in sys.builtin_module_names or is_installed(file):
         return [cls.__qualname__]
     own = {
         name: member
@@ -125,7 +130,14 @@ def _object_parts(thing: Any) -> list[Any]:
     return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
 
-def _is_installed(file: str) -> bool:
+def is_own(module: ModuleType) -> bool:
+    """Say whether a module is a file of the user's."""
+    file = getattr(module, "__file__", None)
+    return bool(file and not is_installed(file) and Path(file).is_file())
+
+
+def is_installed(file: str) -> bool:
+    """Say whether a file is Python's own, or an installed library's."""
     return (
         file.startswith((sysconfig.get_path("stdlib"), "<frozen"))
         or "site-packages" in file

@@ -11,6 +11,7 @@ from typing import Any
 from calib.errors import InputError, suggest
 from calib.user_code.fingerprints import fingerprint
 from calib.user_code.importer import PrivatePackage
+from calib.user_code.settings import Setting, apply_settings, settings_of
 from calib.user_code.sources import local_sources
 
 
@@ -47,7 +48,24 @@ class UserCode:
         """A digest of the code, wherever its folder lies."""
         if isinstance(self._origin, _FileFunction):
             return fingerprint(self._origin.package.sources, self._origin.stem, self._origin.name)
-        return fingerprint(self._origin)
+        return fingerprint(self._origin, *settings_of(self._origin))
+
+    @cached_property
+    def _settings(self) -> list[Setting]:
+        """What a worker needs, since it imports the user's modules afresh.
+
+        A file's function has none: its modules are private, so nobody can set their values.
+        """
+        if isinstance(self._origin, _FileFunction):
+            return []
+        return list(filter(_can_be_sent, settings_of(self._origin, with_globals=True)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_settings": self._settings}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        apply_settings(self._settings)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)
@@ -87,6 +105,17 @@ def load_callable(reference: str, base: Path) -> UserCode:
         functions = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise InputError(f"{path} has no function '{name}'. {suggest(name, functions)}")
     return UserCode(_FileFunction(package, stem, name))
+
+
+def _can_be_sent(setting: Setting) -> bool:
+    """An open file or a lock cannot, and is no setting either."""
+    from joblib.externals.loky.backend.reduction import dumps
+
+    try:
+        dumps(setting)
+    except Exception:
+        return False
+    return True
 
 
 def _import_failure(error: BaseException, path: Path) -> str:

@@ -57,7 +57,7 @@ class Bench:
             Runner(solver, store, self.keys(**keys), judge=judge, on_finish=on_finish) as runner,
         ):
             known = len(store.runs(solver.fingerprint)) + len(store.pending(solver.fingerprint))
-            store.plan(solver.fingerprint, [{"a": a + 1} for a in range(known, count)])
+            store.plan(solver.fingerprint, [{"a": a + 1.0} for a in range(known, count)])
             runner.finish_pending()
             return runner.runs()
 

@@ -14,7 +14,7 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell 
 
 
 def attempt(bench, **keys):
-    return try_run(bench.solver(**keys), {"a": 1}, bench.folder / "trial")
+    return try_run(bench.solver(**keys), {"a": 1.0}, bench.folder / "trial")
 
 
 def test_a_run_gives_its_table_log_and_folder(bench):
@@ -90,14 +90,14 @@ def test_hand_over_writes_inputs_and_reads_results(bench):
         command=["elsewhere", "-a={{ a }}"], templates={"job.inp": "deck.txt"}, files=["mesh"]
     )
     folder = bench.folder / "handed"
-    solver.write_inputs({"a": 2}, folder)
+    solver.write_inputs({"a": 2.0}, folder)
     assert (folder / "job.inp").read_text() == "a = 2.0\n"
     assert (folder / "mesh" / "nodes.inp").read_text() == "{{ untouched }}"
-    assert solver.command_line({"a": 2}) == ["elsewhere", "-a=2.0"]
+    assert solver.command_line({"a": 2.0}) == ["elsewhere", "-a=2.0"]
     with pytest.raises(RunFailure, match="left no"):
-        solver.read_output(folder)
+        solver.read_output(folder, {"a": 2})
     (folder / "out.csv").write_text("x,y\n1,2\n")
-    assert solver.read_output(folder)["y"].tolist() == [2]
+    assert solver.read_output(folder, {"a": 2})["y"].tolist() == [2]
 
 
 def test_every_field_holds_the_value_that_is_stored(bench):

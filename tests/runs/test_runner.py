@@ -90,7 +90,7 @@ def run_function(folder, function, **keys):
         RunStore(folder) as store,
         Runner(solver, store, CommandKeys(**keys), judge=lambda _: None) as runner,
     ):
-        store.plan("f", [{"a": a} for a in range(3)])
+        store.plan("f", [{"a": float(a)} for a in range(3)])
         return runner.finish_pending()
 
 

@@ -160,7 +160,7 @@ def test_a_solver_s_output_is_read_for_the_columns_that_the_study_wants(tmp_path
 
     def read(**keys):
         simulator = {"budget": 20, "output": "log.txt", **keys}
-        return problem(simulator=simulator).simulators[0].solver.read_output(tmp_path)
+        return problem(simulator=simulator).simulators[0].solver.read_output(tmp_path, {})
 
     with pytest.raises(RunFailure, match="select = 5"):
         read(columns={"x": "time"})

@@ -5,15 +5,17 @@ from contextlib import ExitStack
 from calib.errors import InputError, RunError
 from calib.inference.design.campaign import Campaign, Runs
 from calib.inference.problem import screen_all
-from calib.runs import Run, Runner, RunStore
+from calib.runs import CommandSolver, Run, Runner, RunStore
 from calib.runs.run import Values
+from calib.runs.store.handed_over import read_again
 from calib.simulators.budgeted import BudgetedSimulator
 
 
 def stored_runs(simulator: BudgetedSimulator, store: RunStore) -> list[Run]:
     """The store's ended runs that apply to the study, judged."""
-    runs = Runner(simulator.solver, store, simulator.keys, judge=simulator.judge).runs()
-    return [run for run in runs if simulator.applies(run.values, run.table)]
+    return Runner(
+        simulator.solver, store, simulator.keys, judge=simulator.judge, applies=simulator.applies
+    ).runs()
 
 
 def still_wanted(simulator: BudgetedSimulator, store: RunStore, ended: int) -> list[tuple[int, Values]]:
@@ -37,9 +39,14 @@ def run_campaign(campaign: Campaign, store: RunStore) -> None:
         if run.error:
             progress.say(f"Run {run.id} failed: {run.error}")
 
+    for deck in simulators:
+        if isinstance(deck.solver, CommandSolver):  # `calib batch` may have read an output too early
+            read_again(store, deck.solver.fingerprint, deck.solver.read_output)
     with ExitStack() as stack:
         runners = {
-            s: stack.enter_context(Runner(s.solver, store, s.keys, judge=s.judge, on_finish=report))
+            s: stack.enter_context(
+                Runner(s.solver, store, s.keys, judge=s.judge, on_finish=report, applies=s.applies)
+            )
             for s in simulators
             if s.can_start
         }

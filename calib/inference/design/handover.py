@@ -1,6 +1,6 @@
 """Batches for a solver that cannot be started from here: write what to run, and take the results back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from calib.inference.problem import Problem
 from calib.progress import Progress
 from calib.runs import RunFailure, RunStore
 from calib.runs.run import Values
+from calib.runs.store.handed_over import amend, folder_of, is_as_last_seen, read_again
 from calib.simulators.deck import DeckSimulator
 from calib.tables import load_columns, write_table
 
@@ -51,21 +52,29 @@ def _take_in(
     failed: list[int],
 ) -> list[str]:
     tables = _from_table(deck, store, results, pending, awaited) if results else {}
+    amended = read_again(store, deck.solver.fingerprint, deck.solver.read_output)
+    amended += amend(store, store.runs(deck.solver.fingerprint), tables)
     lines = []
-    for number in pending:
-        folder = _folder(store, number)
+    for number, values in pending.items():
+        folder = folder_of(store, number)
         if number in failed:
             store.finish(number, error="it was reported as failed")
         elif number in tables:
             store.finish(number, table=tables[number])
         elif folder.is_dir() and not results:
             try:
-                store.finish(number, table=deck.solver.read_output(folder), folder=folder)
+                is_at_rest = is_as_last_seen(folder)
+                table = deck.solver.read_output(folder, values)
+                if not is_at_rest and (flaw := deck.judge(table)):
+                    raise RunFailure(f"{flaw}. If it is the same next time, it is left out")
+                store.finish(number, table=table, folder=folder)
             except RunFailure as failure:
                 lines.append(f"Run {number} is still awaited: {failure}.")
     runs = stored_runs(deck, store)
     taken = [run for run in runs if run.id in pending]
     lines = [*lines[:3], *(f"run {run.id} is left out: {run.error}." for run in taken if run.error)]
+    if amended:
+        lines.append(f"The output of run(s) {_listed(amended)} has changed, and was taken in again.")
     if pending:
         lines.insert(0, f"Took in {len(taken)} run(s); {len(runs)} have ended in all.")
     return lines
@@ -95,7 +104,7 @@ def _write_next(campaign: Campaign, decks: list[DeckSimulator], store: RunStore)
     lines = [f"{len(wanted)} run(s) to make are listed in {path}."]
     for number, (deck, values) in wanted.items():
         if deck.keys.templates or deck.keys.output or deck.keys.reader:
-            if not (folder := _folder(store, number)).exists():
+            if not (folder := folder_of(store, number)).exists():
                 folder.mkdir(parents=True)
                 deck.solver.write_inputs(values, folder)
             lines.append(
@@ -113,11 +122,7 @@ def _output_names(deck: DeckSimulator) -> list[str]:
     return [name for name in (*data.input_names, *data.given_outputs) if name not in deck.held]
 
 
-def _folder(store: RunStore, number: int) -> Path:
-    return store.folder / "batch" / f"{number:04d}"
-
-
-def _listed(numbers: Mapping[int, Values]) -> str:
+def _listed(numbers: Iterable[int]) -> str:
     return ", ".join(map(str, numbers)) or "none"
 
 
@@ -128,7 +133,7 @@ def _from_table(
     pending: Mapping[int, Values],
     awaited: Mapping[int, Values],
 ) -> dict[int, pd.DataFrame]:
-    """Each awaited run's rows, under the names that the solver's own output would have."""
+    """Each run's rows, under the names that the solver's own output would have."""
     keys = deck.table
     names = [*_output_names(deck), *(name for name in keys.window if name not in deck.held)]
     own = {str(keys.columns.get(name, name)): keys.columns.get(name, name) for name in names}
@@ -165,7 +170,6 @@ def _from_table(
                     f"{values[name]:.8g}. Make the run with the values in {NEXT_RUNS}, to at least five "
                     "digits."
                 )
-        if number in pending:
-            tables[int(number)] = rows[list(own)].reset_index(drop=True)
-            tables[int(number)].attrs["units"] = table.units
+        tables[int(number)] = rows[list(own)].reset_index(drop=True)
+        tables[int(number)].attrs["units"] = table.units
     return tables

@@ -1,11 +1,12 @@
 """A solver that is a program: fill its deck, run it, read what it leaves."""
 
+import os
 import shutil
 import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from threading import Event, Lock
+from threading import Event
 from typing import Any
 
 import pandas as pd
@@ -13,29 +14,30 @@ import pandas as pd
 from calib.errors import InputError, suggest
 from calib.runs.decks.command_line import resolve_command
 from calib.runs.decks.fields import DEFAULT_WIDTH
-from calib.runs.decks.inputs import InputFile, inside_run_folder, read_inputs, write_inputs
+from calib.runs.decks.inputs import InputFile, inside_run_folder, read_inputs, with_second_names, write_inputs
+from calib.runs.decks.old_results import OldResults
+from calib.runs.decks.reader import Reader
 from calib.runs.decks.templates import Template
 from calib.runs.execution.process import run_process
-from calib.runs.folders import append_log, check_room, log_tail, search_log
+from calib.runs.folders import check_room, log_tail, search_log
 from calib.runs.keys import CommandKeys
-from calib.runs.output import describe, numeric_table
-from calib.runs.run import Outcome, RunFailure, Values, as_floats
+from calib.runs.output import numeric_table
+from calib.runs.run import Outcome, RunFailure, Values, plain_values
 from calib.tables import ReadOptions, read_output
 from calib.user_code.fingerprints import fingerprint
 from calib.user_code.loading import user_code
-
-_ONE_READER_AT_A_TIME = Lock()  # Runs go side by side in threads, and a user's reader need not expect that.
 
 
 class CommandSolver:
     """A command with its files, checked and held in memory; it pickles whole, for a distant worker.
 
     `complete` turns a run's values into all that the placeholders may name. `wanted` are the columns
-    that the study takes from the output.
+    that the study takes from the output. `integers` are the parameters that it fixes at a whole number.
     """
 
     complete: Callable[[Values], dict[str, Any]] = dict
     wanted: tuple[str | int, ...] = ()
+    integers: Mapping[str, int] = {}
 
     def __init__(self, keys: CommandKeys, base: Path, read_options: ReadOptions) -> None:
         base = base.absolute()
@@ -45,7 +47,7 @@ class CommandSolver:
                 '`reader` ("post.py:name", a function that is given the folder and returns a table).'
             )
         self._output = None if keys.output is None else inside_run_folder(keys.output, "output")
-        self._reader = None if keys.reader is None else user_code(keys.reader, base)
+        self._reader = None if keys.reader is None else Reader(user_code(keys.reader, base))
         self._read_options = read_options.model_dump(
             include=set(ReadOptions.model_fields), exclude_defaults=True
         )
@@ -53,9 +55,11 @@ class CommandSolver:
         self._error_patterns = keys.error_patterns
         self._is_local = keys.scheduler is None and keys.cluster is None
 
-        listed = read_inputs(keys.templates, keys.files, base)
+        listed, second = read_inputs(keys.templates, keys.files, base, keys.command or ())
         command = resolve_command(keys.command or [], listed, base, self._output)
-        self._inputs = command.inputs
+        second.pop(self._output or "", None)
+        self._inputs = with_second_names(command.inputs, second)
+        self._old_results = self._reader and OldResults(self._reader, self._inputs)
         if self._output in listed and listed[self._output].template is None:
             raise InputError(
                 f"simulator.files: '{self._output}' is also the solver's `output`, so a run that wrote "
@@ -64,13 +68,25 @@ class CommandSolver:
         self._words = [Template.from_text(word, f"simulator.command, '{word}'") for word in command.words]
         templates = [file.template for file in self._inputs.values() if file.template] + self._words
         self._fields = [field for template in templates for field in template.placeholders]
+        # All that a run must be given: what the reader cannot do without counts too.
         self.placeholders = {field.name for field in self._fields}
+        self.placeholders.update(self._reader.required if self._reader else ())
+        # These two are left out where they are empty, so that the runs in older stores are found.
+        given_to_reader = sorted(self.placeholders.intersection(self._reader.names if self._reader else ()))
+        filled_in_place = _filled_in_place(command.inputs, self._inputs, command.words)
         self.fingerprint = fingerprint(
             command.identity,
-            sorted((name, file.content, bool(file.template)) for name, file in self._inputs.items()),
-            self._reader.fingerprint if self._reader else (self._output, sorted(self._read_options.items())),
+            sorted((name, file.content, bool(file.template)) for name, file in command.inputs.items()),
+            self._reader.code.fingerprint
+            if self._reader
+            else (self._output, sorted(self._read_options.items())),
             sorted(set(self._error_patterns)),
+            *([given_to_reader, filled_in_place] if given_to_reader or filled_in_place else []),
         )
+
+    def takes(self, parameter: str) -> bool:
+        """Say whether a template, a word of the command or the reader names the parameter."""
+        return parameter in self.placeholders or bool(self._reader and parameter in self._reader.names)
 
     def check_names(self, parameters: Collection[str], conditions: Collection[str] = ()) -> None:
         """Refuse a placeholder that nothing fills, and a parameter that never reaches the solver."""
@@ -81,8 +97,14 @@ class CommandSolver:
                     f"{field.place}: the placeholder '{field.name}' is not a parameter of the study. "
                     + suggest(field.name, known)
                 )
+        for name in self._reader.required if self._reader else ():
+            if name not in known:
+                raise InputError(
+                    f"simulator.reader: its argument '{name}' is not a parameter of the study, and has no "
+                    f"default. {suggest(name, known)}"
+                )
         for name in parameters:
-            if name not in self.placeholders:
+            if not self.takes(name):
                 raise InputError(
                     f"parameters.{name}: it is in no template and no word of the command, so the solver "
                     f"would never see it. Write {{{{ {name} }}}} where its value belongs, in a file listed "
@@ -103,10 +125,11 @@ class CommandSolver:
 
     def as_written(self, values: Values) -> dict[str, Any]:
         """Return the values as rounded into the deck: each to its narrowest field, for all its fields."""
-        written = as_floats(values)
+        written = plain_values({n: int(v) if self.integers.get(n) == v else v for n, v in values.items()})
         for field in sorted(self._fields, key=lambda field: field.width or DEFAULT_WIDTH):
-            if isinstance(written.get(field.name), float):
-                written[field.name] = float(field.fill(written))
+            value = written.get(field.name)
+            if isinstance(value, int | float) and (rounded := float(field.fill(written))) != value:
+                written[field.name] = rounded
         return written
 
     def write_inputs(self, values: Mapping[str, float], folder: Path) -> None:
@@ -126,19 +149,20 @@ class CommandSolver:
         written = self.complete(self.as_written(values))
         return [word.text(written) for word in self._words]
 
-    def read_output(self, folder: Path) -> pd.DataFrame:
-        """Return the numeric columns of the result in `folder`, or raise RunFailure."""
+    def read_output(
+        self, folder: Path, values: Mapping[str, float], stamps: Mapping[str, int] | None = None
+    ) -> pd.DataFrame:
+        """Return the numeric columns of the result of the run at `values`, or raise RunFailure.
+
+        `stamps` says when the copied files were written, if that is known.
+        """
         if not folder.is_dir():
             raise RunFailure(f"there is no folder {folder}")
-        if self._reader is not None:
-            try:
-                with _ONE_READER_AT_A_TIME:
-                    result = self._reader(folder)
-            except (Exception, SystemExit) as error:
-                summary, trace = describe(error)
-                append_log(folder, f"\nThe reader failed:\n{trace}")
-                raise RunFailure(f"the reader raised {summary}") from error
-            return numeric_table(result)
+        if self._reader and self._old_results:
+            written = self.complete(self.as_written(values))
+            table = self._reader(folder, written)
+            self._old_results.refuse(table, written, folder, stamps)
+            return table
         path = folder / str(self._output)
         if not path.is_file():
             left = sorted(file.name for file in folder.glob("*") if not self._is_input(file.name))
@@ -154,8 +178,14 @@ class CommandSolver:
         """Run the command once in an empty folder."""
         start = time.monotonic()
         self.write_inputs(values, folder)
+        stamps = self._old_results.stamps(folder) if self._old_results else None
         program, *arguments = self.command_line(values)
-        program = str(folder / program) if self._is_input(program) else shutil.which(program) or program
+        if self._is_input(program):
+            program = str(folder / program)
+        elif found := shutil.which(program):
+            program = os.path.abspath(
+                found
+            )  # Windows finds it in our own folder too, which is not the run's.
         table = error = timed_out_after = None
         try:
             run_process([program, *arguments], folder, self._timeout, stop)
@@ -167,7 +197,7 @@ class CommandSolver:
             error = f"{error}, and printed: {line}" if error else f"the solver printed: {line}"
         if error is None:
             try:
-                table = self.read_output(folder)
+                table = self.read_output(folder, values, stamps)
             except RunFailure as failure:
                 error = str(failure)
         check_room(folder, failed=error is not None)
@@ -175,3 +205,18 @@ class CommandSolver:
 
     def _is_input(self, word: str) -> bool:
         return Path(word).as_posix() in self._inputs
+
+
+def _filled_in_place(
+    copied: dict[str, InputFile], placed: dict[str, InputFile], words: list[str]
+) -> list[str]:
+    """Return the templates that take the place of their own unfilled copy, to which something refers."""
+    names = [name for name, file in copied.items() if placed[name].template and not file.template]
+    if not names:
+        return []
+    texts = [file.content for file in copied.values()] + [word.encode() for word in words]
+    return sorted(
+        name
+        for name in names
+        if any(spelling.encode() in text for spelling in (name, name.replace("/", "\\")) for text in texts)
+    )

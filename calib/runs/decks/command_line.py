@@ -1,6 +1,7 @@
 """The words of a command that name the user's own files."""
 
 import os
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
@@ -8,7 +9,7 @@ from pathlib import Path, PurePath
 from calib.runs.decks.inputs import InputFile
 from calib.user_code.sources import local_sources, read_file
 
-_SCRIPT_SUFFIXES = {".py", ".sh", ".bat", ".cmd", ".ps1", ".m", ".jl", ".r", ".pl", ".tcl", ".jou", ".mac"}
+SCRIPT_SUFFIXES = {".py", ".sh", ".bat", ".cmd", ".ps1", ".m", ".jl", ".r", ".pl", ".tcl", ".jou", ".mac"}
 
 
 @dataclass
@@ -32,16 +33,19 @@ def resolve_command(
     """
     resolved = ResolvedCommand(dict(inputs))
     for position, word in enumerate(command):
-        path, name, is_program = base / word, PurePath(word).as_posix(), position == 0
         identity: object = word
+        if position == 0 and sys.platform == "win32":
+            word = _with_extension(word, inputs, base)
+        path, name, is_program = base / word, PurePath(word).as_posix(), position == 0
         if name == output or (name not in resolved.inputs and not os.path.isfile(path)):
             pass
         elif PurePath(word).is_absolute():
-            identity = _identity_in_place(path, base, is_program)
+            identity = _identity_in_place(path, base, is_program) if word == identity else identity
         elif (
             name not in resolved.inputs and is_program and b"\0" in _start(path) and not _listed(path, inputs)
         ):
-            word, identity = str(path), read_file(path)  # It may need the libraries beside it.
+            # It may need the libraries beside it. Named with no extension, it counts as installed.
+            word, identity = str(path), read_file(path) if word == identity else identity
         else:
             target = _bring(name, path, resolved.inputs)
             word = word if target == name else target
@@ -50,6 +54,19 @@ def resolve_command(
         resolved.words.append(word)
         resolved.identity.append(identity)
     return resolved
+
+
+def _with_extension(word: str, inputs: dict[str, InputFile], base: Path) -> str:
+    """Return "run.bat" for "run" if that is among the inputs, or beside the study and not on the PATH."""
+    extensions = [e.lower() for e in os.environ.get("PATHEXT", ".COM;.EXE;.BAT;.CMD").split(";") if e]
+    listed = {name.lower(): name for name in inputs}
+    for extension in extensions:
+        if name := listed.get(PurePath(word + extension).as_posix().lower()):
+            return name
+    folders = [] if os.path.dirname(word) else filter(os.path.isabs, os.get_exec_path())
+    if any(os.path.isfile(Path(folder, word + e)) for folder in folders for e in extensions):
+        return word
+    return next((word + e for e in extensions if os.path.isfile(base / (word + e))), word)
 
 
 def _bring(name: str, path: Path, inputs: dict[str, InputFile]) -> str:
@@ -73,7 +90,7 @@ def _listed(path: Path, inputs: dict[str, InputFile]) -> str | None:
 def _identity_in_place(path: Path, base: Path, is_program: bool) -> object:
     if path.suffix == ".py":
         return local_sources(path)
-    if path.suffix.lower() in _SCRIPT_SUFFIXES or _start(path).startswith(b"#!"):
+    if path.suffix.lower() in SCRIPT_SUFFIXES or _start(path).startswith(b"#!"):
         return read_file(path)
     return read_file(path) if is_program and path.is_relative_to(base) else str(path)
 

@@ -1,4 +1,4 @@
-"""Writing a real number into a field of a deck."""
+"""Writing a number into a field of a deck."""
 
 import math
 from collections.abc import Iterator
@@ -26,6 +26,16 @@ def format_field(value: float, width: int | None = None) -> str:
             if len(sign + text) <= room:
                 return (sign + text).rjust(width or 0)
     raise ValueError(f"{value!r} does not fit in {room} characters with {FEWEST_DIGITS} significant digits")
+
+
+def format_integer(value: float, width: int | None = None) -> str:
+    """Return a whole number with no decimal point. Raises ValueError if it is not whole or does not fit."""
+    if not float(value).is_integer():
+        raise ValueError(f"{value!r} is not a whole number")
+    text, room = str(int(value)), width or DEFAULT_WIDTH
+    if len(text) > room:
+        raise ValueError(f"{text} does not fit in {room} characters")
+    return text.rjust(width or 0)
 
 
 def _roundings(value: float) -> Iterator[str]:

@@ -3,17 +3,25 @@
 import codecs
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
 from calib.errors import InputError
-from calib.runs.decks.fields import format_field
+from calib.runs.decks.fields import format_field, format_integer
 
-# Whatever looks meant as a placeholder; nested braces such as {{1, 2}, {3, 4}} do not.
-_CANDIDATE = re.compile(r"\{\{[^{}\r\n]*\}\}|\{\{[ \t]+[^\W\d][^{}\r\n]*\}?")
-_PLACEHOLDER = re.compile(r"\{\{\s*(?P<name>[^\W\d][\w.-]*)\s*(?::\s*(?P<width>[1-9][0-9]?)\s*)?\}\}")
+# Quoted braces, and whatever looks meant as a placeholder; nested braces such as {{1, 2}, {3, 4}} do not.
+_CANDIDATE = re.compile(
+    r"""\{\{[ \t]*(?P<quote>["'])(?P<braces>\{\{|\}\})(?P=quote)[ \t]*\}\}"""
+    r"|\{\{[^{}\r\n]*\}\}|\{\{[ \t]+[^\W\d][^{}\r\n]*\}?"
+)
+_ONLY_NUMBERS = re.compile(r"\{\{\s*(?:[-+]?\.?\d[\d.]*+(?:[eEdD][-+]?\d+)?[\s,;]*+)++\}\}")
+_PLACEHOLDER = re.compile(
+    r"\{\{\s*(?P<name>[^\W\d][\w.-]*)\s*(?::\s*(?P<width>[1-9][0-9]?)\s*)?(?::\s*(?P<kind>int|real)\s*)?\}\}"
+)
+_LARGEST_INTEGER = 2**31 - 1  # A larger one is a modulus in pascals, say, and would overflow a solver's.
 _WIDE_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -24,11 +32,15 @@ _WIDE_ENCODINGS = {
 
 @dataclass(frozen=True)
 class Placeholder:
-    """One field to fill; `place` says where it stands, for messages."""
+    """One field to fill; `place` says where it stands, for messages.
+
+    `kind` is "int" or "real". With none, an integer is written as one and any other number as a real.
+    """
 
     name: str
     width: int | None
     place: str
+    kind: str | None = None
 
     def fill(self, values: Mapping[str, Any], newline: str = "\n") -> str:
         """Return the text of this field. Rows of numbers take a line each, with commas if there is no
@@ -36,6 +48,9 @@ class Placeholder:
         if self.name not in values:
             raise InputError(f"{self.place}: there is no value for '{self.name}'.")
         value = values[self.name]
+        is_integer = isinstance(value, Integral) and abs(int(value)) <= _LARGEST_INTEGER
+        as_integer = self.kind == "int" or (self.kind is None and is_integer)
+        write = format_integer if as_integer else format_field
         try:
             if isinstance(value, str):
                 if self.width and len(value) > self.width:
@@ -43,15 +58,15 @@ class Placeholder:
                 return value.ljust(self.width or 0).replace("\n", newline)
             if isinstance(value, np.ndarray):
                 gap = "" if self.width else ", "
-                return newline.join(
-                    gap.join(format_field(x, self.width) for x in row) for row in value.tolist()
-                )
-            return format_field(value, self.width)
+                return newline.join(gap.join(write(x, self.width) for x in row) for row in value.tolist())
+            return write(value, self.width)
         except ValueError as error:
-            raise InputError(
-                f"{self.place}: cannot write '{self.name}': {error}. "
-                "Widen the field, or change the deck's units or the parameter's range."
-            ) from None
+            fix = (
+                "An integer field takes a fixed whole number that fits it."
+                if as_integer
+                else "Widen the field, or change the deck's units or the parameter's range."
+            )
+            raise InputError(f"{self.place}: cannot write '{self.name}': {error}. {fix}") from None
 
 
 @dataclass(frozen=True)
@@ -69,14 +84,7 @@ class Template:
         for candidate in _CANDIDATE.finditer(text):
             line += text.count("\n", position, candidate.start())
             place = f"{source}, line {line}" if has_lines else source
-            match = _PLACEHOLDER.fullmatch(candidate[0])
-            if not match:
-                raise InputError(
-                    f"{place}: {candidate[0]!r} is not a placeholder. Write {{{{ name }}}}, or "
-                    "{{ name:10 }} for a field of 10 characters. Nothing in a template is evaluated."
-                )
-            width = int(match["width"]) if match["width"] else None
-            parts += [text[position : candidate.start()], Placeholder(match["name"], width, place)]
+            parts += [text[position : candidate.start()], _parse(candidate, place)]
             position = candidate.end()
         return cls((*parts, text[position:]), encoding)
 
@@ -94,6 +102,11 @@ class Template:
     def placeholders(self) -> list[Placeholder]:
         """The fields, in order."""
         return [part for part in self.parts if isinstance(part, Placeholder)]
+
+    def with_reals(self) -> Self:
+        """Return the template with every number written as a real, unless its field asks for an integer."""
+        parts = (p if isinstance(p, str) or p.kind else replace(p, kind="real") for p in self.parts)
+        return replace(self, parts=tuple(parts))
 
     def text(self, values: Mapping[str, float]) -> str:
         """Return the text with every field filled."""
@@ -113,3 +126,18 @@ class Template:
     def content(self, values: Mapping[str, float]) -> bytes:
         """Return the filled text in the encoding that it came in."""
         return self.text(values).encode(self.encoding, "surrogateescape")
+
+
+def _parse(candidate: re.Match[str], place: str) -> str | Placeholder:
+    if candidate["braces"] or _ONLY_NUMBERS.fullmatch(candidate[0]):
+        return candidate["braces"] or candidate[0]
+    match = _PLACEHOLDER.fullmatch(candidate[0])
+    if not match:
+        raise InputError(
+            f"{place}: {candidate[0]!r} is not a placeholder. Write {{{{ name }}}}, {{{{ name:10 }}}} for a "
+            'field of 10 characters, or {{ "{{" }} for the braces themselves. Nothing in a template is '
+            "evaluated."
+        )
+    # A reader of fixed columns may take a real with no point for an error, or shift its digits.
+    width, kind = (int(match["width"]), "real") if match["width"] else (None, None)
+    return Placeholder(match["name"], width, place, match["kind"] or kind)

@@ -1,19 +1,23 @@
 """What happens on a Dask worker, which may share no disk with the command that sent the run."""
 
+import multiprocessing
 import pickle
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event, Lock, Thread
 
 from distributed import Reschedule, Worker, WorkerPlugin, get_worker
 
 from calib.errors import RunError
-from calib.runs.folders import LOG_NAME, writing_to
-from calib.runs.run import Outcome, Stopped
+from calib.runs.execution.executors import DirectExecutor, Executor, ProcessExecutor
+from calib.runs.folders import LOG_NAME, last_bytes, writing_to
+from calib.runs.function import FunctionSolver
+from calib.runs.run import Judge, Outcome, Stopped
 
 _MOST_BYTES_BACK = 256 * 2**20
+_MOST_OF_A_LOG = 16 * 2**20
 
 
 class SolverPlugin(WorkerPlugin):
@@ -23,10 +27,26 @@ class SolverPlugin(WorkerPlugin):
         self.payload = payload
 
     def setup(self, worker: Worker) -> None:
-        self.stop = Event()
+        self.stop, self._loading = Event(), Lock()
+        self._loaded: tuple[Executor, Judge] | None = None
+        multiprocessing.current_process().daemon = False  # Dask's default forbids a worker any children.
+
+    def load(self) -> tuple[Executor, Judge]:
+        """Return what makes the runs here, and what judges them.
+
+        A function gets a process of its own: Dask takes a worker whose interpreter it holds for dead.
+        """
+        with self._loading:
+            if self._loaded is None:
+                solver, judge = pickle.loads(self.payload)
+                executor = ProcessExecutor if isinstance(solver, FunctionSolver) else DirectExecutor
+                self._loaded = executor(solver), judge
+            return self._loaded
 
     def teardown(self, worker: Worker) -> None:
         self.stop.set()
+        if self._loaded:
+            Thread(target=self._loaded[0].close).start()  # Not in the worker's event loop.
 
 
 def run_on_worker(plugin_name: str, values: Mapping[str, float]) -> tuple[Outcome, dict[str, bytes]]:
@@ -37,13 +57,14 @@ def run_on_worker(plugin_name: str, values: Mapping[str, float]) -> tuple[Outcom
         raise RunError(
             f"The Dask worker {worker.address} has not received the solver. Is calib installed there?"
         )
-    solver, judge = pickle.loads(plugin.payload)
+    worker.log_event(plugin_name, worker.get_current_task())
+    executor, judge = plugin.load()
     scratch = Path(worker.local_directory)
     with writing_to(scratch), tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as name:
         folder = Path(name)
         try:
             with _stop_when_unwanted(worker, plugin) as stop:
-                outcome = solver.execute(values, folder, stop)
+                outcome = executor.execute(values, folder, stop)
         except Stopped:
             raise Reschedule from None  # If the run is still wanted, another worker takes it.
         failed = outcome.error is not None or judge(outcome.table) is not None
@@ -76,7 +97,10 @@ def _read_files(folder: Path, pattern: str) -> dict[str, bytes]:
     files, left_out, room = {}, [], _MOST_BYTES_BACK
     for path in sorted(paths, key=lambda path: (path.name != LOG_NAME, path.stat().st_size)):
         name = path.relative_to(folder).as_posix()
-        if path.stat().st_size > room:
+        if name == LOG_NAME and (cut := path.stat().st_size - _MOST_OF_A_LOG) > 0:
+            note = f"calib: the first {cut:,} bytes of this log were left on the worker\n"
+            files[name] = note.encode() + last_bytes(path, _MOST_OF_A_LOG)
+        elif path.stat().st_size > room:
             left_out.append(name)
         else:
             files[name] = path.read_bytes()

@@ -1,5 +1,6 @@
-"""Where runs take place: the choice, and the executors of this machine."""
+"""What carries out runs, and the executors of this machine."""
 
+import multiprocessing
 import os
 import pickle
 import signal
@@ -7,19 +8,23 @@ import time
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, wait
 from pathlib import Path
+from queue import Empty, LifoQueue
 from threading import Event, Thread
-from typing import Protocol
+from typing import Any, Protocol
 
 import psutil
 
-from calib.errors import InputError, RunError
+from calib.errors import InputError
+from calib.runs.execution.process import GRACE_SECONDS
 from calib.runs.function import FunctionSolver
-from calib.runs.keys import CommandKeys
-from calib.runs.run import Judge, Outcome, Solver, Stopped
+from calib.runs.run import Outcome, RunLost, Solver, Stopped
 
 
 class Executor(Protocol):
     """Carries out runs. `execute` blocks, and is called from as many threads as there are workers."""
+
+    needs_this_thread: bool
+    """Whether to call it from the caller's own thread instead, where Ctrl-C and a debugger can reach it."""
 
     def execute(self, values: Mapping[str, float], folder: Path, stop: Event) -> Outcome:
         """Run once, leaving the log in `folder`; raise Stopped soon after `stop` is set."""
@@ -28,27 +33,12 @@ class Executor(Protocol):
         """End the workers, and whatever they are running."""
 
 
-def start_executor(solver: Solver, keys: CommandKeys, judge: Judge) -> Executor:
-    """Start the workers that the keys ask for."""
-    if keys.scheduler is not None or keys.cluster is not None:
-        try:
-            from calib.runs.execution.dask_executor import DaskExecutor
-        except ModuleNotFoundError as error:
-            raise InputError(
-                f"simulator.{'cluster' if keys.cluster else 'scheduler'} needs Dask ({error}). "
-                "Install calib with its `cluster` extra: pqmc-calib[cluster]."
-            ) from None
-        return DaskExecutor(solver, keys, judge)
-    if isinstance(solver, FunctionSolver) and keys.workers > 1:
-        return ProcessExecutor(solver, keys.workers)
-    return DirectExecutor(solver)
-
-
 class DirectExecutor:
     """Runs the solver from this process; a command is a process of its own anyway."""
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
+        self.needs_this_thread = isinstance(solver, FunctionSolver)
 
     def execute(self, values: Mapping[str, float], folder: Path, stop: Event) -> Outcome:
         return self._solver.execute(values, folder, stop)
@@ -58,17 +48,39 @@ class DirectExecutor:
 
 
 class ProcessExecutor:
-    """Runs a Python function in worker processes, through joblib's pool, which can send any function."""
+    """Runs a Python function in worker processes, through joblib's pool, which can send any function.
 
-    def __init__(self, solver: Solver, workers: int) -> None:
-        from joblib.externals.loky import ProcessPoolExecutor
+    Each process is a pool of its own, so that a crash takes no other run with it.
+    """
 
+    needs_this_thread = False
+
+    def __init__(self, solver: Solver) -> None:
         self._solver = solver
-        self._pool = ProcessPoolExecutor(workers, initializer=_die_with, initargs=(os.getpid(),))
+        self._idle: LifoQueue[Any] = LifoQueue()
 
     def execute(self, values: Mapping[str, float], folder: Path, stop: Event) -> Outcome:
+        from joblib.externals.loky import ProcessPoolExecutor
+
         try:
-            future = self._pool.submit(_execute, self._solver, values, folder)
+            pool = self._idle.get_nowait()
+        except Empty:
+            pool = ProcessPoolExecutor(1, initializer=_die_with, initargs=(os.getpid(),))
+        try:
+            outcome = self._outcome(pool, values, folder, stop)
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        self._idle.put(pool)
+        return outcome
+
+    def close(self) -> None:
+        while not self._idle.empty():
+            self._idle.get().shutdown(kill_workers=True)
+
+    def _outcome(self, pool: Any, values: Mapping[str, float], folder: Path, stop: Event) -> Outcome:
+        try:
+            future = pool.submit(_execute, self._solver, values, folder)
             while not wait([future], timeout=0.1).done:
                 if stop.is_set():
                     raise Stopped
@@ -79,13 +91,12 @@ class ProcessExecutor:
                 'like an open file or a lock. Set workers = 1, or name it as "model.py:name".'
             ) from error
         except BrokenExecutor as error:
-            raise RunError(
-                f"A worker process died while the function was running at {dict(values)}: a crash, or too "
-                "little memory. The finished runs are kept; the same command goes on from them."
+            if stop.wait(GRACE_SECONDS):
+                raise Stopped from None
+            raise RunLost(
+                f"a worker process died while the function was running at {dict(values)} (a crash, or too "
+                "little memory)"
             ) from error
-
-    def close(self) -> None:
-        self._pool.shutdown(kill_workers=True)
 
 
 def _execute(solver: Solver, values: Mapping[str, float], folder: Path) -> Outcome:
@@ -95,6 +106,7 @@ def _execute(solver: Solver, values: Mapping[str, float], folder: Path) -> Outco
 def _die_with(pid: int) -> None:
     """Make this worker end when the command does, even by `kill -9`, and leave Ctrl-C to the command."""
     signal.signal(signal.SIGINT, lambda number, frame: None)
+    multiprocessing.set_start_method(None, force=True)  # The function gets the usual one, and not joblib's.
 
     def watch(parent: psutil.Process) -> None:
         try:

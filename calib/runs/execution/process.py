@@ -13,6 +13,7 @@ from threading import Event
 
 import psutil
 
+from calib.runs.execution import windows
 from calib.runs.execution.process_tree import end_tree
 from calib.runs.folders import LOG_NAME, writing_to
 from calib.runs.run import RunFailure, Stopped
@@ -20,7 +21,8 @@ from calib.runs.run import RunFailure, Stopped
 # Its input is a pipe from this process, which the system closes however this process ends.
 _WATCHDOG = "import sys; sys.stdin.read(); import runpy; runpy.run_path(sys.argv[2], run_name='__main__')"
 _POLL_SECONDS = 0.1
-_GRACE_SECONDS = 2.0
+# A queue that ends a job signals all its processes, and the solver may be the first to go.
+GRACE_SECONDS = 2.0
 # SIGHUP, SIGINT and SIGTERM as Python and as a shell report them, and Ctrl-C on Windows.
 _ASKED_TO_END = {-1, -2, -15, 129, 130, 143, 0xC000013A}
 
@@ -30,16 +32,19 @@ def run_process(words: Sequence[str], folder: Path, timeout: float | None, stop:
 
     Raises TimeoutError, Stopped, or RunFailure if it does not start or exits with a status other than 0.
     """
+    on_windows = sys.platform == "win32"
+    line, variables = windows.command_line(words) if on_windows else (words, {})
     with writing_to(folder), open(folder / LOG_NAME, "wb") as log:
         try:
             process = psutil.Popen(
-                words,
+                line,
                 cwd=folder,
-                env={**os.environ, "PWD": str(folder)},
+                env={**os.environ, **variables, "PWD": str(folder)},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
+                creationflags=windows.CREATE_SUSPENDED if on_windows else 0,
             )
         except OSError as error:
             raise RunFailure(
@@ -48,13 +53,12 @@ def run_process(words: Sequence[str], folder: Path, timeout: float | None, stop:
             ) from None
     with ExitStack() as watching:
         try:
-            watching.enter_context(_watched(process.pid))
+            watching.enter_context(windows.in_job(process) if on_windows else _watched(process.pid))
             status = _wait(process, timeout, stop)
         finally:
             end_tree(process)
             process.wait()
-    # A queue that ends a job signals all its processes, and the solver may be the first to go.
-    if status in _ASKED_TO_END and stop.wait(_GRACE_SECONDS):
+    if status in _ASKED_TO_END and stop.wait(GRACE_SECONDS):
         raise Stopped
     if status < 0:
         raise RunFailure(f"the solver was ended by signal {-status} ({signal.strsignal(-status)})")

@@ -1,7 +1,10 @@
 """The run store's SQLite file: its format, and how its rows stand for runs."""
 
+import errno
 import json
 import sqlite3
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,8 +43,7 @@ def connect(path: Path, *, write: bool) -> sqlite3.Connection:
     """Open the store after checking its format. To `write`, an absent one is created."""
     with explained(path):
         # Even a reader opens for writing: it may have to roll back what a killed command left half done.
-        uri = f"{path.absolute().as_uri()}?mode=rw"
-        connection = sqlite3.connect(path if write else uri, uri=not write, timeout=60)
+        connection = sqlite3.connect(path, timeout=60)
         try:
             connection.row_factory = sqlite3.Row
             connection.execute(f"PRAGMA query_only = {int(not write)}")
@@ -76,11 +78,31 @@ def explained(path: Path) -> Iterator[None]:
             raise InputError(
                 f"{path} is damaged or is not a run store ({error}). Restore a copy, or move it away."
             ) from error
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_IOERR):
+            require_locks(path.parent)
         if code == sqlite3.SQLITE_BUSY:
             raise RunError(f"Another program is holding {path}. Close it and try again.") from error
         if isinstance(error, sqlite3.OperationalError):
             raise cannot_write(path, str(error)) from error
         raise
+
+
+def require_locks(folder: Path) -> None:
+    """Refuse a file system with no locks, which SQLite reports as a busy file or as a fault of the disk."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            fcntl.lockf(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+            raise RunError(
+                f"The file system of {folder} has no file locks ({error.strerror}), and the run store needs "
+                "them. Choose an output folder on another one, such as your home folder or a local disk, or "
+                "have this one mounted with locks (`flock` on Lustre)."
+            ) from error
 
 
 def encode_table(table: pd.DataFrame) -> str:

@@ -4,7 +4,7 @@ import sqlite3
 from pathlib import Path
 
 from calib.errors import RunError
-from calib.runs.store.database import explained
+from calib.runs.store.database import explained, require_locks
 
 
 def lock_folder(folder: Path) -> sqlite3.Connection:
@@ -22,6 +22,7 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
         except sqlite3.Error as error:
             connection.close()
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                require_locks(folder)
                 raise RunError(
                     f"Another calib command is using {folder}. Wait for it to end, or choose another folder."
                 ) from None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from calib.runs.folders import writing_to
 from calib.runs.output import numeric_table
-from calib.runs.run import Run, as_floats
+from calib.runs.run import Run, plain_values
 from calib.runs.store.database import FILE_NAME, connect, decode_run, encode_table, explained
 from calib.runs.store.lock import lock_folder
 
@@ -64,7 +64,7 @@ class RunStore:
 
     def plan(self, fingerprint: str, values_list: Iterable[Mapping[str, float]]) -> list[int]:
         """Record a batch, whole or not at all, before it starts. Return the ids, which are never reused."""
-        texts = [json.dumps(as_floats(v)) for v in values_list]
+        texts = [json.dumps(plain_values(v)) for v in values_list]
         self.use(fingerprint)
         with self._transaction() as database:
             insert = "INSERT INTO runs (fingerprint, parameters) VALUES (?, ?)"
@@ -110,6 +110,14 @@ class RunStore:
             if not database.execute(update, (*columns.values(), int(id))).rowcount:
                 raise ValueError(f"Run {id} is not pending.")
         return decode_run(self._select("id = ?", int(id))[0], self.folder)
+
+    def amend(self, id: int, table: pd.DataFrame) -> None:
+        """Give a finished run the table that its output has become since it was read."""
+        with self._transaction() as database:
+            database.execute(
+                "UPDATE runs SET output = ? WHERE id = ? AND status = 'finished'",
+                (encode_table(numeric_table(table)), int(id)),
+            )
 
     def retry(self, ids: Iterable[int]) -> list[int]:
         """Make these runs pending again, and return their ids. Their old folders stay on disk."""

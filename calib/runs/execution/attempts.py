@@ -1,0 +1,44 @@
+"""What the folders under `runs/` tell of earlier attempts at a run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from calib.runs.folders import fresh_folder
+
+
+class Attempts:
+    """An attempt is lost if it ends in neither a table nor a failure, as when it takes its worker down.
+
+    The mark of that is an empty file beside its folder, for which even a full disk has room.
+    """
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    def new_folder(self, id: int, suffix: str = "") -> Path:
+        """Make the folder for another attempt."""
+        return fresh_folder(self._root / f"{id:04d}{suffix}")
+
+    def was_tried(self, id: int) -> bool:
+        return (self._root / f"{id:04d}").exists()
+
+    def losses(self, id: int) -> list[Path]:
+        """Return the marks of the run's lost attempts."""
+        return [*self._root.glob(f"{id:04d}.lost"), *self._root.glob(f"{id:04d}-*.lost")]
+
+    def forget_losses(self, id: int) -> None:
+        for mark in self.losses(id):
+            mark.unlink(missing_ok=True)
+
+    def mark_lost(self, folder: Path) -> None:
+        with suppress(OSError):
+            folder.with_suffix(".lost").touch()
+
+    @contextmanager
+    def lost_if_this_process_dies(self, folder: Path) -> Iterator[None]:
+        self.mark_lost(folder)
+        try:
+            yield
+        finally:
+            folder.with_suffix(".lost").unlink(missing_ok=True)
