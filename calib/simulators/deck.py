@@ -220,7 +220,9 @@ class DeckSimulator(BudgetedSimulator):
     def _first_deck(self) -> Iterator[str]:
         """The lines that the placeholders fill, as the solver will see them."""
         values = self._middle_request()
-        for name, file in self.solver.filled(values).items():
+        files = self.solver.filled(values)
+        # a template from a subfolder is also at the top, and is shown once
+        for name, file in {id(file.template): (name, file) for name, file in files.items()}.values():
             if file.template:
                 yield f"  {name}, filled in at {describe(values)}:"
                 lines = file.template.filled_lines(self.solver.complete(values))
