@@ -1,8 +1,6 @@
 """The real data sets, against published and exact values."""
 
 import re
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +11,7 @@ from benchmarks import problems
 from benchmarks.problems import AUTHORS_SURROGATE, figures
 from calib.progress import Progress
 from calib.study.problem import prepare
+from case_studies.gallery import beside_its_data
 from tests.helpers import check
 
 pytestmark = pytest.mark.usefixtures("reference_data")
@@ -88,23 +87,16 @@ def test_drilling_as_a_solver_of_three_parameters():
     assert np.sqrt(np.mean(errors**2)) < 0.02
 
 
-def calibrate_beside(data, name, folder):
-    shutil.copytree(data, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    folder.chmod(0o755)
-    shutil.copy(Path(__file__).parents[1] / "case_studies" / name, folder)
-    return calib.calibrate(folder / name)
-
-
-def test_spot_welds(reference_data, tmp_path):
-    found = calibrate_beside(reference_data / "spot_weld", "spot_weld.toml", tmp_path).summary()
+def test_spot_welds(tmp_path):
+    found = calib.calibrate(beside_its_data("spot_weld", tmp_path)).summary()
     assert (found["simulator"]["runs"], found["fit"]["diameter"]["points"]) == (35, 120)
     assert found["noise"]["levels"]["sigma[diameter]"]["mean"] == pytest.approx(
         0.448, abs=0.02
     )  # the repeats' pooled sd
 
 
-def test_plate_impacts(reference_data, tmp_path):
-    result = calibrate_beside(reference_data / "al5083_flyer", "plate_impact.toml", tmp_path)
+def test_plate_impacts(tmp_path):
+    result = calib.calibrate(beside_its_data("plate_impact", tmp_path))
     found = result.summary()
     assert (found["simulator"]["runs"], len(found["parameters"]), len(found["fit"])) == (1000, 11, 12)
     assert found["sampler"]["ess"] > 300

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from case_studies.meshes import quadratic_mesh
+
 RADIUS = 5.0  # mm
 HALF_LENGTH = 12.5  # mm, from the notch to the end of the gauge length
 NOTCH_DEPTH = 2.0  # mm
@@ -31,25 +33,11 @@ def deck(notch_depth: float = NOTCH_DEPTH, refinement: int = 1) -> str:
     """Return the template. A notch of depth 0 gives a smooth bar, whose exact answer is known."""
     r, z = mesh(notch_depth, refinement)
     number = np.arange(1, r.size + 1).reshape(r.shape)
-    nodes = [
-        f"{number[i, j]}, {r[i, j]:.6f}, {z[i, j]:.6f}"
-        for i, j in np.ndindex(r.shape)
-        if not (i % 2 and j % 2)
-    ]
-    around = [(0, 0), (0, 2), (2, 2), (2, 0), (0, 1), (1, 2), (2, 1), (1, 0)]
-    starts = [(i, j) for i in range(0, r.shape[0] - 1, 2) for j in range(0, r.shape[1] - 1, 2)]
-    elements = [
-        ", ".join(map(str, [element, *(number[i + di, j + dj] for di, dj in around)]))
-        for element, (i, j) in enumerate(starts, 1)
-    ]
     steps = np.arange(INCREMENTS + 1) / INCREMENTS
     ramp = [f"{step * INCREMENTS:.1f}, {0.2 * step + 0.8 * step**2:.6f}" for step in steps]
     lines = [
         "** A notched round bar in tension: axisymmetric, half its gauge length. Units: mm, N, MPa.",
-        "*NODE, NSET=NALL",
-        *nodes,
-        "*ELEMENT, TYPE=CAX8R, ELSET=BAR",
-        *elements,
+        *quadratic_mesh(r, z, number, "CAX8R", "BAR"),
         "*NSET, NSET=AXIS, GENERATE",
         f"{number[0, 0]}, {number[-1, 0]}, {r.shape[1]}",
         "*NSET, NSET=MIDDLE, GENERATE",

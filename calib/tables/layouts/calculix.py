@@ -2,6 +2,7 @@
 
 import re
 
+from calib.tables.layouts.calculix_nodes import add_coordinates
 from calib.tables.layouts.history import History, Series
 from calib.tables.layouts.text import Layout, Text
 from calib.tables.table import Document
@@ -61,7 +62,9 @@ def _read(text: Text) -> Document | None:
         history.notes.append("Mode shapes were left out. The key table reaches each block of the file.")
     if unknown:
         history.notes.append(f"Rows under no known title were left out: {line_ranges(unknown)}.")
-    return history.document()
+    if document := history.document():
+        add_coordinates(document.tables, text.path.with_suffix(".inp"))
+    return document
 
 
 def _begin(history: History, title: re.Match[str], quantity: str, row: str) -> Series | None:
