@@ -5,7 +5,7 @@ from pathlib import Path
 
 from calib.errors import InputError, suggest
 
-_NAMES = ("drilling", "tensile")
+_NAMES = ("drilling", "specimens", "cyclic", "tensile")
 
 
 def write_example(name: str, folder: Path) -> None:

@@ -96,7 +96,7 @@ def init(
 @app.command()
 def example(
     name: Annotated[
-        str, Argument(metavar="NAME", help="drilling (a table of runs) or tensile (needs CalculiX).")
+        str, Argument(metavar="NAME", help="drilling, specimens, cyclic, or tensile (which needs CalculiX).")
     ],
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it.")],
 ) -> None:

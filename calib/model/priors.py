@@ -58,6 +58,10 @@ class Flat(Prior):
     def box(self) -> np.ndarray:
         return self.coordinate(np.array([self.low, self.high]))
 
+    @property
+    def support(self) -> np.ndarray:
+        return np.where(np.isinf(self.tails), self.box, [-np.inf, np.inf])
+
     @cached_property
     def _mass(self) -> float:
         return float(np.ptp(self.box) + 1 / self.tails[0] + 1 / self.tails[1])

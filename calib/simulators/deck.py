@@ -223,7 +223,7 @@ class DeckSimulator(BudgetedSimulator):
         files = self.solver.filled(values)
         # a template from a subfolder is also at the top, and is shown once
         for name, file in {id(file.template): (name, file) for name, file in files.items()}.values():
-            if file.template:
+            if file.template and file.template.placeholders:
                 yield f"  {name}, filled in at {describe(values)}:"
                 lines = file.template.filled_lines(self.solver.complete(values))
                 yield from (f"    {number:>6}  {line}" for number, line in lines[:_SHOWN_LINES])

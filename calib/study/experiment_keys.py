@@ -23,6 +23,29 @@ def _files(value: Any) -> Path | pd.DataFrame | list[Path | pd.DataFrame]:
     return [source(item) for item in value]
 
 
+def one_for_each_condition(blocks: Any) -> list[Any]:
+    """A block whose conditions are lists, with a value for each of its files, stands for a block for each."""
+    each = []
+    for block in listed(blocks):
+        given = block.get("conditions") if isinstance(block, dict) else None
+        lists = (
+            {n: x for n, x in given.items() if isinstance(x, list | tuple)} if isinstance(given, dict) else {}
+        )
+        if not lists or given is None:
+            each.append(block)
+            continue
+        files = listed(block.get("file"))
+        for name, values in lists.items():
+            if len(values) != len(files):
+                raise ValueError(
+                    f"conditions.{name} lists {len(values)} value(s) for {len(files)} file(s). List the "
+                    "files by name, and give one value for each, in the same order"
+                )
+        for i, file in enumerate(files):
+            each.append(block | {"file": [file], "conditions": given | {n: x[i] for n, x in lists.items()}})
+    return each
+
+
 Names = Annotated[list[str], BeforeValidator(listed)]
 Uncertainty = Annotated[FiniteFloat, Field(gt=0)] | str
 

@@ -18,11 +18,10 @@ from pydantic import (
 
 from calib.errors import InputError, suggest
 from calib.model.adjustment import GAMMAS
-from calib.study.experiment_keys import ExperimentKeys, Range
+from calib.study.experiment_keys import ExperimentKeys, Range, one_for_each_condition
 from calib.study.messages import explain
 from calib.study.settings import Adjustment, Keys, Noise, Parameter, Sampler, Surrogate
 from calib.study.simulator_keys import SimulatorKeys
-from calib.tables.keys import listed
 
 _PREDICTION_COLUMNS = ("experiment", "output", "measured", "at_mean", "mean", "residual")
 
@@ -33,7 +32,7 @@ class Study(Keys):
     Wherever a study file names a table, a DataFrame can stand; wherever it names a function, a callable.
     """
 
-    experiment: Annotated[list[ExperimentKeys], BeforeValidator(listed), Field(min_length=1)]
+    experiment: Annotated[list[ExperimentKeys], BeforeValidator(one_for_each_condition), Field(min_length=1)]
     simulator: SimulatorKeys | None = None
     simulators: dict[str, SimulatorKeys] = {}
     parameters: dict[str, Parameter] = {}

@@ -38,6 +38,18 @@ def test_a_pattern_gives_a_specimen_for_each_file(tmp_path, command, monkeypatch
     assert "R2: a path along x; 30 rows compared" in command("check", "study.toml")[1]
 
 
+def test_a_list_of_conditions_gives_each_file_its_own():
+    tables = [measured(seed=T).assign(x=X / T) for T in (1, 2)]
+    result = calibrated(
+        KEYS | {"file": tables, "conditions": {"T": [1, 2]}}, lambda x, T, a, b: decay(x * T, a, b)
+    )
+    assert_least_squares(
+        result, lambda a, b: np.concatenate([decay(X, a, b) - t.y for t in tables]), (2, 0.8)
+    )
+    with pytest.raises(calib.InputError, match=r"conditions.T lists 3 value\(s\) for 2 file"):
+        calibrated(KEYS | {"file": tables, "conditions": {"T": [1, 2, 3]}})
+
+
 def test_a_fixed_offset_comes_before_the_window():
     shifted = KEYS | {"file": measured().assign(x=X + 3, y=lambda d: d.y - 1), "offset": {"x": -3, "y": 1}}
     window = {"window": {"x": [0.5, 1.9]}}
