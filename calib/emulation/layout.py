@@ -1,6 +1,6 @@
 """Where a surrogate's outputs live among the inputs, and how to get from there to any other inputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Layout:
     spans: np.ndarray
     floors: np.ndarray
     unresolved: np.ndarray
+    #: Whether a field is read by a thin-plate spline. Results of format 1 were read by a cruder, linear one.
+    thin_plate: bool = field(default=True, kw_only=True)
 
     @property
     def conditions(self) -> np.ndarray:
@@ -55,7 +57,9 @@ class Layout:
     def read(self, table: np.ndarray, experiments: Experiments, positions: np.ndarray) -> np.ndarray:
         """Rows of `table` (G, ...) at the experiments' `positions` (..., n, q)."""
         spans = self.spans_at(on_scales(experiments.inputs, self.floors))
-        return _interpolate(self.nodes, table, unit(positions[..., self.grid], spans[:, self.grid]))
+        return _interpolate(
+            self.nodes, table, unit(positions[..., self.grid], spans[:, self.grid]), self.thin_plate
+        )
 
 
 def on_scales(inputs: np.ndarray, floors: np.ndarray) -> np.ndarray:
@@ -78,7 +82,7 @@ def unit(values: np.ndarray, spans: np.ndarray) -> np.ndarray:
     return (values - spans[..., 0]) / np.where(width > 0, width, 1.0)
 
 
-def _interpolate(nodes: np.ndarray, table: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _interpolate(nodes: np.ndarray, table: np.ndarray, points: np.ndarray, thin_plate: bool) -> np.ndarray:
     """Rows of `table` (G, ...) at `points` (..., g) among `nodes` (G, g)."""
     if len(nodes) == 1:
         return np.broadcast_to(table[0], (*points.shape[:-1], *table.shape[1:]))
@@ -91,5 +95,7 @@ def _interpolate(nodes: np.ndarray, table: np.ndarray, points: np.ndarray) -> np
     from scipy.interpolate import RBFInterpolator
 
     flat = points.reshape(-1, nodes.shape[1])
-    spline = RBFInterpolator(nodes, table, kernel="linear", neighbors=None if len(nodes) <= 1500 else 60)
+    spread = np.linalg.matrix_rank(nodes - nodes[0], tol=1e-6) == nodes.shape[1]  # or the plate has no slope
+    kernel = "thin_plate_spline" if thin_plate and spread else "linear"
+    spline = RBFInterpolator(nodes, table, kernel=kernel, neighbors=None if len(nodes) <= 1500 else 60)
     return spline(flat).reshape(*points.shape[:-1], *table.shape[1:])

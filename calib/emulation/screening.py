@@ -6,7 +6,6 @@ import numpy as np
 
 from calib.emulation.breaks import with_breaks
 from calib.errors import describe
-from calib.experiments.field import Field
 from calib.experiments.load_case import LoadCase
 from calib.experiments.rows import MOST_CURVES, curves_along, distinct_rows
 from calib.experiments.scale import Scale
@@ -121,7 +120,7 @@ def _grid_inputs(records: list[Record], case: LoadCase) -> tuple[int, ...]:
     longer = whole[len(whole) // 2 :]
     typical = longer[len(longer) // 2].inputs
     (axis, curves), points = curves_along(typical) or (None, []), distinct_rows(typical)[0]
-    is_field = len(curves) > 1 and all(isinstance(e.shape, Field) for e in case.experiments)
+    is_field = len(curves) > 1 and case.is_field
     if axis is not None and len(curves) <= MOST_CURVES and not is_field:
         return (axis,)
     many = len(points) > MOST_CURVES and len(whole) > 1 and typical.shape[1] > 1

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from calib.experiments.experiment import Experiment, Experiments, find_shape
+from calib.experiments.field import Field
 from calib.experiments.matching import REACH, Mismatch, along, by_branches, jumps
 from calib.experiments.path import Path
 from calib.experiments.reversals import reversals
@@ -54,6 +55,10 @@ class LoadCase:
         floors = [e.shape.scale.floor for e in self.experiments if isinstance(e.shape, Path)]
         return Scale(min(floors, default=0.0))
 
+    @property
+    def is_field(self) -> bool:
+        return all(isinstance(e.shape, Field) for e in self.experiments)
+
     @cached_property
     def is_cyclic(self) -> bool:
         return any(map(is_cyclic, self.experiments))
@@ -83,7 +88,7 @@ class LoadCase:
 
     def mismatch(self, inputs: np.ndarray, outputs: np.ndarray) -> str | None:
         """Why a run cannot be matched to the experiments, or None."""
-        if self.at_rows or self.fracture:
+        if self.at_rows or self.fracture or self.is_field:
             return None
         try:
             if self.is_cyclic:

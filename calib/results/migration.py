@@ -20,6 +20,7 @@ def from_format_1(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         arrays[key.replace("simulator", "model0", 1)] = arrays.pop(key)
     if facts["models"][0]["kind"] != "function":
         arrays["model0.floors"] = arrays["model0.unresolved"] = np.zeros(inputs.shape[1])
+        arrays["model0.thin_plate"] = np.array(False)
     if adjustment := facts["adjustment"]:
         adjustment["input"] = data["input_names"][adjustment["input"]]
 

@@ -108,6 +108,6 @@ class Stored:
         else:
             model = Regressor(self.given, arrays["features"], arrays["scores"], arrays["runs"])
         kind = PathLayout if "lengths" in arrays else Layout
-        layout = kind(*(arrays[own.name] for own in fields(kind)))
+        layout = kind(**{own.name: arrays[own.name] for own in fields(kind)})  # type: ignore[arg-type]
         names |= {key: arrays[key] for key in _EMULATOR}
         return Emulator(layout=layout, model=model, limits=arrays.get("limits"), **names)

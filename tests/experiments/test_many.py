@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import calib
-from tests.helpers import RANGES, X, assert_same_posterior, decay, long_table, measured, study
+from tests.helpers import RANGES, X, assert_same_posterior, decay, design, long_table, measured, study
 from tests.materials import assert_least_squares
 
 PLAIN = {"noise": {"model": "independent"}}
@@ -176,3 +176,21 @@ def test_a_field_is_drawn_as_maps():
     maps = [ax.collections[0].get_array() for ax in prediction(result._answer).axes if ax.get_title()]
     np.testing.assert_allclose(maps[0], table.y)
     np.testing.assert_allclose(maps[0] - maps[1], maps[2], atol=1e-12)
+
+
+def test_a_field_from_a_mesh_of_its_own():
+    """The nodes are numbered ring by ring, which must not be taken for loops."""
+
+    def bowl(x, t, a, b):
+        return a * x + b * t**2
+
+    radius, angle = (
+        own.ravel()
+        for own in np.meshgrid(np.linspace(0.05, 1.5, 12), np.arange(40) * np.pi / 20, indexing="ij")
+    )
+    nodes = pd.DataFrame({"x": radius * np.cos(angle), "t": radius * np.sin(angle)})
+    runs = pd.concat(nodes.assign(a=a, b=b, y=bowl(nodes.x, nodes.t, a, b)) for a, b in design().to_numpy())
+    table = pd.DataFrame(np.random.default_rng(0).uniform(-1, 1, (300, 3)), columns=["x", "t", "y"])
+    table["y"] = bowl(table.x, table.t, 2, 0.8) + 0.05 * table.y
+    result = calibrated({"file": table, "inputs": ["x", "t"], "outputs": ["y"]}, simulator={"runs": runs})
+    assert_least_squares(result, lambda a, b: bowl(table.x, table.t, a, b) - table.y, (2, 0.8))
