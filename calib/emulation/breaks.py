@@ -16,7 +16,7 @@ def with_breaks(runs: list[Record], case: LoadCase) -> tuple[list[Record], int]:
     """Each run over the measured range, continued if it broke early; and how many did not break at all."""
     axis = case.axis
     assert axis is not None
-    load = case.given_outputs.index(next(e.output_names[0] for e in case.experiments if e.fracture))
+    load = case.load
     usable = [
         run for run in runs if np.isfinite(run.outputs[:, load]).sum() > 2 and np.isfinite(run.inputs).all()
     ]

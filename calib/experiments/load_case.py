@@ -44,6 +44,11 @@ class LoadCase:
         """The output that says where a specimen broke, if any did. A run may then end anywhere."""
         return next((e.fracture for e in self.experiments if e.fracture), None)
 
+    @property
+    def load(self) -> int:
+        """The given output that shows a fracture."""
+        return self.given_outputs.index(next(e.output_names[0] for e in self.experiments if e.fracture))
+
     @cached_property
     def axis(self) -> int | None:
         """The input along which the experiments' paths run."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from calib.errors import InputError, describe
 from calib.experiments.experiment import Experiment
+from calib.experiments.fracture import find_break
 from calib.experiments.load_case import LoadCase, is_cyclic, load_cases
 from calib.experiments.rows import distinct_rows
 from calib.model.derived import Derived
@@ -100,6 +101,8 @@ class DeckSimulator(BudgetedSimulator):
         if derived.definitions:
             self.solver.fingerprint = fingerprint(self.solver.fingerprint, derived.identity)
         _record_hashes(keys, setup.sources)
+        if any(case.fracture for case in self.cases):
+            self.solver.has_broken = self._has_broken
         self._require_told_apart()
         self._check()
         self.solver.filled(self._middle_request())
@@ -190,10 +193,20 @@ class DeckSimulator(BudgetedSimulator):
             error = error or (None if case.moving else case.shortfall(inputs))
         return inputs, outputs, error
 
-    def judge(self, table: pd.DataFrame) -> str | None:
+    def _each_case(self, table: pd.DataFrame) -> dict[LoadCase, tuple[np.ndarray, np.ndarray, str | None]]:
+        """The table as each load case would read it, with no note made."""
         scratch = Sources(Path(), self.sources.outputs, dict(self.sources.units))
-        errors = [self._arrays({}, table, case, scratch)[2] for case in self.cases]
+        return {case: self._arrays({}, table, case, scratch) for case in self.cases}
+
+    def judge(self, table: pd.DataFrame) -> str | None:
+        errors = [error for _, _, error in self._each_case(table).values()]
         return errors[0] if all(errors) else None
+
+    def _has_broken(self, table: pd.DataFrame) -> bool:
+        return any(
+            case.fracture and not error and find_break(inputs[:, case.axis], outputs[:, case.load]).dropped
+            for case, (inputs, outputs, error) in self._each_case(table).items()
+        )
 
     def check_program(self) -> None:
         self.solver.check_program()

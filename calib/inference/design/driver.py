@@ -31,6 +31,7 @@ def run_campaign(campaign: Campaign, store: RunStore) -> None:
     """Run batches until the answer settles or the budgets are spent. Runs by hand are only read."""
     simulators, progress = campaign.problem.budgeted, campaign.progress
     count = 0
+    store.use(*(simulator.solver.fingerprint for simulator in simulators))
 
     def report(run: Run) -> None:
         nonlocal count

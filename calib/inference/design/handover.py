@@ -31,6 +31,7 @@ def exchange(
             f"{others[0].kind} with a budget, as in budget = 40, or use `calib run`."
         )
     with RunStore(out) as store:
+        store.use(*(deck.solver.fingerprint for deck in decks))
         pending = {deck: dict(store.pending(deck.solver.fingerprint)) for deck in decks}
         awaited = {number: values for own in pending.values() for number, values in own.items()}
         if strays := sorted(set(failed) - set(awaited)):

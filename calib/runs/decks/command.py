@@ -4,6 +4,7 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
@@ -35,6 +36,8 @@ class CommandSolver:
     that the study takes from the output. `integers` are the parameters that it fixes at a whole number.
     """
 
+    #: Whether an output shows a fracture. A solver may well stop with an error after that.
+    has_broken: Callable[[pd.DataFrame], bool] | None = None
     complete: Callable[[Values], dict[str, Any]] = dict
     wanted: tuple[str | int, ...] = ()
     integers: Mapping[str, int] = {}
@@ -183,9 +186,7 @@ class CommandSolver:
         if self._is_input(program):
             program = str(folder / program)
         elif found := shutil.which(program):
-            program = os.path.abspath(
-                found
-            )  # Windows finds it in our own folder too, which is not the run's.
+            program = os.path.abspath(found)  # Windows also looks in our folder, which is not the run's.
         table = error = timed_out_after = None
         try:
             run_process([program, *arguments], folder, self._timeout, stop)
@@ -200,6 +201,10 @@ class CommandSolver:
                 table = self.read_output(folder, values, stamps)
             except RunFailure as failure:
                 error = str(failure)
+        elif self.has_broken:
+            with suppress(RunFailure):
+                if self.has_broken(so_far := self.read_output(folder, values, stamps)):
+                    table, error, timed_out_after = so_far, None, None
         check_room(folder, failed=error is not None)
         return Outcome(table, error, log_tail(folder), time.monotonic() - start, timed_out_after)
 

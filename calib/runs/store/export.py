@@ -8,14 +8,16 @@ import pandas as pd
 from calib.errors import InputError
 from calib.runs.store.database import FILE_NAME, connect, decode_run, explained
 
-_LATEST = "SELECT fingerprint FROM solvers ORDER BY last_used DESC LIMIT 1"
+_LATEST = "SELECT fingerprint FROM solvers WHERE last_used = (SELECT max(last_used) FROM solvers)"
 
 
 def export_runs(folder: Path, fingerprint: str | None = None) -> pd.DataFrame:
-    """Return one solver's runs, by default those of the last one used, even while a command is running.
+    """Return one solver's runs, by default those of the last study's solvers, even while a command is
+    running.
 
-    The columns are `run`, `status`, the values, the outputs and `error`; a name that is taken gains a
-    trailing underscore. Each row of a run's output is a row; a run with no output has a single row.
+    The columns are `run`, `status`, `solver` if there are several, the values, the outputs and `error`; a
+    name that is taken gains a trailing underscore. Each row of a run's output is a row; a run with no output
+    has a single row.
     """
     path = Path(folder) / FILE_NAME
     if not path.is_file():
@@ -23,12 +25,13 @@ def export_runs(folder: Path, fingerprint: str | None = None) -> pd.DataFrame:
             f"{folder} holds no run store ({FILE_NAME}). Give the --out folder of a solver study."
         )
     with closing(connect(path, write=False)) as database, explained(path):
-        query = f"SELECT * FROM runs WHERE fingerprint = coalesce(?, ({_LATEST})) ORDER BY id"
-        rows = database.execute(query, (fingerprint,)).fetchall()
-    parts, units = [], {}
+        query = f"SELECT * FROM runs WHERE fingerprint = :one OR (:one IS NULL AND fingerprint IN ({_LATEST})) ORDER BY id"
+        rows = database.execute(query, {"one": fingerprint}).fetchall()
+    parts, units, solvers = [], {}, list(dict.fromkeys(row["fingerprint"] for row in rows))
     for row in rows:
         run = decode_run(row, path.parent)
         columns: dict[str, object] = {"run": run.id, "status": row["status"], "error": run.error or ""}
+        columns |= {"solver": solvers.index(row["fingerprint"]) + 1} if len(solvers) > 1 else {}
         for name, value in run.values.items():
             columns[_free(name, columns)] = value
         table = pd.DataFrame(index=[0]) if run.table is None else run.table

@@ -27,6 +27,7 @@ class RunStore:
 
     def __init__(self, folder: Path) -> None:
         self.folder = Path(folder).absolute()
+        self._in_use: tuple[str, ...] = ()
         with writing_to(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
@@ -44,12 +45,13 @@ class RunStore:
         """Close the file and give up the lock."""
         self._resources.close()
 
-    def use(self, fingerprint: str) -> None:
-        """Note that this is the solver in use, whose runs an export gives."""
+    def use(self, *fingerprints: str) -> None:
+        """Note that these are the solvers in use, whose runs an export gives. One of several adds nothing."""
         with self._transaction() as database:
-            database.execute(
-                "INSERT OR REPLACE INTO solvers SELECT ?, coalesce(max(last_used), 0) + 1 FROM solvers",
-                (fingerprint,),
+            last = database.execute("SELECT coalesce(max(last_used), 0) FROM solvers").fetchone()[0]
+            self._in_use = fingerprints if not set(fingerprints) < set(self._in_use) else self._in_use
+            database.executemany(
+                "INSERT OR REPLACE INTO solvers VALUES (?, ?)", [(f, last + 1) for f in self._in_use]
             )
 
     def runs(self, fingerprint: str) -> list[Run]:
