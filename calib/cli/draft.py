@@ -10,15 +10,25 @@ from pathlib import Path
 
 import pandas as pd
 
+from calib.cli.draft_deck import TABLES_FILE, from_template
 from calib.errors import InputError, suggest
-from calib.runs.decks.inputs import read_inputs
+from calib.experiments.experiment import find_shape
+from calib.experiments.fracture import find_break
 from calib.tables import ReadOptions, read_table, selected_specimens
 from calib.tables.specimens import ALL
 
+_DERIVED = """
+# Values that follow from the parameters, for a placeholder, a formula or a function:
+# [derived]
+# total = "a + b"
+"""
 _CLOSING = """
-# If the report says that the residuals are correlated, as they are for most dense curves:
-# [noise]
-# model = "correlated"
+# What must hold between parameters:
+# [constraints]
+# ordered = "a < b"
+
+# For another kind of test, write [[experiment]] for each, and give one simulator = "other":
+# [simulators.other]
 """
 _MODEL = '''"""The model to calibrate. Inputs arrive as NumPy arrays, parameters as floats."""
 
@@ -76,15 +86,27 @@ def write_draft(
             f"# window = {{ {names[inputs[0]]} = [{column.min():g}, {column.max():g}] }}  # keep only "
             "these rows"
         )
-    files = {}
+    if len(inputs) == 1:
+        first = tables[0][[inputs[0], outputs[0]]].dropna().to_numpy()
+        shape = find_shape(inputs, first[:, :1])
+        if shape.curves and not shape.turns_back:
+            broke = len(first) > 20 and find_break(*first.T).rows < len(first)
+            lines.append(
+                f"# fracture = true  # {'CHECK: its load drops; ' * broke}also compare where it broke"
+            )
+    files, closing = {}, _DERIVED + _CLOSING
     if runs and simulated is not None:
         lines += ["", "[simulator]", f"runs = {_path(runs, out)}", *_from_runs(simulated, names)]
     elif template:
-        lines += _from_template(template, out)
+        own = [names[c] for c in inputs], [names[c] for c in outputs]
+        more, functions = from_template(template, _path(template, out), *own)
+        lines += more
+        if functions:
+            files[out.with_name(TABLES_FILE)], closing = functions, _CLOSING
     else:
         more, files[out.with_name("model.py")] = _from_nothing(measured, inputs, outputs, names)
         lines += more
-    files = {out: "\n".join(lines) + "\n" + _CLOSING, **files}
+    files = {out: "\n".join(lines) + "\n" + closing, **files}
     if taken := [path for path in files if path.exists()]:
         raise InputError(
             f"{taken[0]} exists and would be overwritten. Move it, or give --out in another folder."
@@ -209,27 +231,6 @@ def _from_runs(simulated: pd.DataFrame, names: dict[str, str]) -> list[str]:
     return lines
 
 
-def _from_template(template: Path, out: Path) -> list[str]:
-    deck = read_inputs([template], [], Path())[0][template.name].template
-    names = list(dict.fromkeys(field.name for field in deck.placeholders)) if deck else []
-    if not names:
-        raise InputError(
-            f"{template} has no placeholder. Write {{{{ name }}}} where each parameter's value belongs."
-        )
-    return [
-        "",
-        "[simulator]",
-        f'command = ["solver", {_toml(template.name)}]  # CHECK: the words that run the deck',
-        f"templates = [{_path(template, out)}]",
-        'output = "results.csv"  # CHECK: the table that it leaves; or reader = "post.py:name"',
-        f"budget = {10 * len(names) + 10}  # the most runs to spend",
-        "workers = 1  # runs at a time",
-        "",
-        "[parameters]  # CHECK: give each a range that surely holds it",
-        *(f"{name} = {{ low = 0, high = 0 }}" for name in names),
-    ]
-
-
 def _from_nothing(
     measured: pd.DataFrame, inputs: list[str], outputs: list[str], names: dict[str, str]
 ) -> tuple[list[str], str]:
@@ -239,7 +240,18 @@ def _from_nothing(
     if inputs:
         limits["slope"] = limits["offset"] / (measured[inputs[0]].max() - measured[inputs[0]].min() or 1)
         line += f" + slope * {names[inputs[0]]}"
-    lines = ["", "[simulator]", 'function = "model.py:model"', ""]
+    formula = (
+        f'"{line}"'
+        if len(outputs) == 1
+        else "{ " + ", ".join(f'{names[c]} = "{line}"' for c in outputs) + " }"
+    )
+    lines = [
+        "",
+        "[simulator]",
+        'function = "model.py:model"',
+        f"# formula = {formula}  # instead, with no Python",
+        "",
+    ]
     lines += ["[parameters]  # CHECK: yours, each with a range that surely holds it"]
     lines += [f"{name} = {{ low = {-limit:.1e}, high = {limit:.1e} }}" for name, limit in limits.items()]
     result = line if len(outputs) == 1 else "{" + ", ".join(f'"{names[c]}": {line}' for c in outputs) + "}"

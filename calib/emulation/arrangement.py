@@ -46,7 +46,9 @@ def arrange(screened: Screened, *, pointwise: bool | None) -> Arrangement:
     features = np.array([np.append(run.values, np.delete(run.inputs[0], grid)) for run in runs])
     if screened.follows:
         lengths = np.array([len(e.inputs) for e in case.experiments])
-        layout = PathLayout(**vars(layout) | {"nodes": case.experiments.inputs}, lengths=lengths)
+        layout = PathLayout(
+            layout.grid, case.experiments.inputs, layout.levels, spans, floors, unresolved, lengths
+        )
         outputs = np.array([case.matched(run.inputs, run.outputs) for run in screened.kept])
     elif len(grid) == 1:
         varying = np.sum(np.ptp(features, axis=0) > 0)

@@ -1,5 +1,6 @@
 import io
 import json
+import runpy
 import subprocess
 import sys
 
@@ -131,6 +132,28 @@ def test_init_with_runs(tmp_path, command):
     assert found["parameters"]["Rate_b"]["mean"] == pytest.approx(0.8, abs=0.03)
     assert found["units"] == {"a": "MPa", "Travel": "mm", "Load_cell": "N"}
     assert command("init", tmp_path / "test.csv", "--out", tmp_path / "study.toml")[0] == 2
+
+
+def test_init_drafts_a_calculix_deck_with_a_flow_table(tmp_path, command, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    measured().to_csv("test.csv", index=False)
+    (tmp_path / "bar.inp").write_text(
+        "*ELASTIC\n{{ E }}, 0.3\n*PLASTIC\n{{ flow }}\n*NODE PRINT, NSET=A\nU\n"
+    )
+    assert "material.py" in command("init", "test.csv", "--template", "bar.inp")[1]
+    path = tmp_path / "study.toml"
+    path.write_text(path.read_text().replace("high = 0", "high = 2").replace('"ccx"', f"'{sys.executable}'"))
+    shown = command("check", "study.toml")[1]
+    assert "filled in at E = 1, Y = 1, Q = 1, b = 1" in shown
+    assert " 4  1.0, 0.0\n" in shown
+
+
+@pytest.mark.parametrize("name", ["specimens", "cyclic"])
+def test_the_synthetic_twins_recover_their_truth(name, tmp_path, command):
+    command("example", name, tmp_path)
+    truth = runpy.run_path(str(tmp_path / "generate.py"))["TRUTH"]
+    for key, found in calib.calibrate(tmp_path / "study.toml").summary()["parameters"].items():
+        assert found["mean"] == pytest.approx(truth[key], abs=3 * found["sd"])
 
 
 def test_init_with_a_function_or_a_deck(tmp_path, command):

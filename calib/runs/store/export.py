@@ -25,7 +25,8 @@ def export_runs(folder: Path, fingerprint: str | None = None) -> pd.DataFrame:
             f"{folder} holds no run store ({FILE_NAME}). Give the --out folder of a solver study."
         )
     with closing(connect(path, write=False)) as database, explained(path):
-        query = f"SELECT * FROM runs WHERE fingerprint = :one OR (:one IS NULL AND fingerprint IN ({_LATEST})) ORDER BY id"
+        wanted = ":one" if fingerprint else _LATEST
+        query = f"SELECT * FROM runs WHERE fingerprint IN ({wanted}) ORDER BY id"
         rows = database.execute(query, {"one": fingerprint}).fetchall()
     parts, units, solvers = [], {}, list(dict.fromkeys(row["fingerprint"] for row in rows))
     for row in rows:
