@@ -13,6 +13,7 @@ from calib.errors import CalibrationWarning, InputError
 from calib.inference.accuracy import assess
 from calib.inference.design.campaign import Campaign
 from calib.inference.design.driver import run_campaign
+from calib.inference.estimate import Estimate
 from calib.inference.fit import Fit
 from calib.inference.problem import Problem
 from calib.inference.sampling import as_peaks, rough_fit, sample_posterior
@@ -95,23 +96,22 @@ def _answer(
         progress=progress.advance,
     )
     fit = Fit(posterior, draws)
+    estimate = Estimate(fit, seed)
 
     progress.begin("Checking the answer")
-    predictor, predictions = predict_measured(fit, seed)
+    predictor, predictions = predict_measured(estimate)
     history = campaign.history if campaign else []
+    accuracy = assess(fit, surrogates, campaign) if surrogates else None
     summary = build_summary(
         problem,
-        Evidence(
-            fit, problem.simulators, surrogates, assess(fit, surrogates, campaign) if surrogates else None
-        ),
+        Evidence(estimate, predictions, problem.simulators, surrogates, accuracy),
         predictor,
         predictions,
         seed,
         history,
     )
     tables = {"predictions": predictions, **plot_tables(fit, predictor, surrogates)}
-    used = fit.draws.weights > 0
-    return Answer(summary, fit.theta[used], fit.draws.weights[used], predictor, tables)
+    return Answer(summary, estimate.theta, estimate.sample.weights, predictor, tables)
 
 
 def _store_folder(problem: Problem, out: str | Path | None, stack: ExitStack, progress: Progress) -> Path:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from calib.inference.linear import Linear
 from calib.inference.statistics import covariance
 from calib.model.posterior import Posterior
 from calib.pqmc import Draws, resample
@@ -55,9 +56,8 @@ class Fit:
         return np.maximum(np.sqrt(np.diag(self.covariance)), 1e-14 * self.prior_sd)
 
     @cached_property
-    def standardised(self) -> list[np.ndarray]:
-        """For each noise group at the mode, in units of the noise: the residuals, the model's change per
-        prior sd of each parameter, and the simulator's error factor. Each is (n, 1 + p + K)."""
+    def tangent(self) -> tuple[np.ndarray, np.ndarray]:
+        """The model (n, o) at the mode, and its change (n, o, p) per prior sd of each parameter."""
         posterior, p = self.posterior, len(self.names)
         best = self.draws.best[:p]
         step = np.diag(0.02 * np.maximum(self.sd, 1e-5 * self.prior_sd))
@@ -73,9 +73,20 @@ class Fit:
             * self.prior_sd
             / np.where(widths > 0, widths, 1)
         )
+        return predicted[-1], slopes
+
+    @cached_property
+    def linear(self) -> Linear:
+        return Linear.at(self.posterior, self.draws.best, *self.tangent)
+
+    @cached_property
+    def standardised(self) -> list[np.ndarray]:
+        """For each noise group at the mode, in units of the noise: the residuals, the model's change per
+        prior sd of each parameter, and the simulator's error factor. Each is (n, 1 + p + K)."""
+        posterior, (predicted, slopes) = self.posterior, self.tangent
         errors = self._error_factor(self._typical) if posterior.errors is None else posterior.errors
         changes = np.concatenate([slopes, errors], axis=2)
-        return posterior.noise.standardise(predicted[-1], self.draws.mean[p:], changes)
+        return posterior.noise.standardise(predicted, self.draws.mean[len(self.names) :], changes)
 
     @cached_property
     def slopes(self) -> np.ndarray:

@@ -17,9 +17,12 @@ _LOG_LENGTH, _LOG_RATIO = Flat(-5.0, 1.0), Flat(-10.0, 2.0)
 
 @dataclass(frozen=True)
 class NoiseOptions:
-    """`model` is "independent", "correlated" or "student"; `carried` adds the surrogate's own error."""
+    """`model` is "auto", "independent", "correlated" or "student"; the first two have the same likelihood.
 
-    model: str = "independent"
+    `carried` adds the surrogate's own error.
+    """
+
+    model: str = "auto"
     relative: bool = False
     dof: float = 4.0
     shared: bool = False

@@ -13,6 +13,7 @@ from calib.emulation.training import Training
 from calib.errors import InputError, RunError
 from calib.experiments.experiment import Experiment, by_prediction
 from calib.experiments.path import Path
+from calib.inference.estimate import Estimate
 from calib.inference.fit import Fit
 from calib.inference.statistics import strata
 from calib.results.predictor import Predictor
@@ -22,32 +23,41 @@ _DRAWS = 1000
 _SHOWN_RUNS, _SHOWN_POINTS = 30, 400
 
 
-def predict_measured(fit: Fit, seed: int) -> tuple[Predictor, pd.DataFrame]:
+def predict_measured(estimate: Estimate) -> tuple[Predictor, pd.DataFrame]:
     """The predictor, and its predictions beside each measurement."""
-    posterior, draws = fit.posterior, fit.draws
-    data, noise = posterior.data, posterior.noise
+    posterior, draws, seed = estimate.fit.posterior, estimate.fit.draws, estimate.seed
+    data, noise, widened = posterior.data, posterior.noise, estimate.widening.applies
     count = int(np.clip(2e7 // data.values.size, 100, _DRAWS))
     unit_free = (draws.points - posterior.box[:, 0]) / np.ptp(posterior.box, axis=1)
     z = draws.points[pqmc.resample(unit_free, draws.weights, count, method="systematic", seed=seed)]
+    new = estimate.new_specimens
     predictor = Predictor(
-        posterior.forward, data, noise.options, fit.mean_theta, posterior.theta(z), {}, np.empty(0)
+        posterior.forward,
+        data,
+        noise.options,
+        estimate.sample.weights @ estimate.theta,
+        estimate.value,
+        posterior.theta(estimate.sample.equal(count, seed) if widened else z),
+        None if new is None else posterior.theta(new.equal(count, seed)),
     )
     simulated = predictor.simulate(data)
+    # Widening moves the draws off the data, which says nothing of the noise.
+    fitted = np.broadcast_to(estimate.fit.tangent[0], simulated.shape) if widened else simulated
+    shares = np.ones(len(noise.groups)) if new is None else estimate.widening.noise_left
     levels = {}
-    for group, hyper in noise.split(posterior.hyper(z)):
-        for key, values in group.levels(noise.residuals(group, simulated), hyper, strata(count)).items():
-            levels[f"{key}[{group.name}]"] = values
-    mean = simulated.mean(axis=0)
-    residuals = (
-        np.log(data.values / np.maximum(mean, 1e-300)) if noise.options.relative else data.values - mean
-    )
-    predictor = replace(predictor, levels=levels, misfit=np.sqrt(np.nanmean(residuals**2, axis=0)))
+    for (group, hyper), share in zip(noise.split(posterior.hyper(z)), shares, strict=True):
+        for key, values in group.levels(noise.residuals(group, fitted), hyper, strata(count)).items():
+            levels[f"{key}[{group.name}]"] = values * np.sqrt(share)
+    mean, values = fitted.mean(axis=0), np.where(data.fitted, data.values, np.nan)
+    residuals = np.log(values / np.maximum(mean, 1e-300)) if noise.options.relative else values - mean
+    misfit = np.sqrt(np.nansum(residuals**2, axis=0) / np.maximum(data.fitted.sum(axis=0), 1))
+    predictor = replace(predictor, levels=levels, misfit=misfit)
 
     table = predictor.predict(data, simulated=simulated)
     outputs = len(data.output_names)
     table.insert(0, "experiment", np.tile(data.row_names, outputs))
     table.insert(table.columns.get_loc("at_mean"), "measured", data.values.T.ravel())
-    table["residual"] = table["measured"] - table["at_mean"]
+    table.insert(len(table.columns) - 1, "residual", table["measured"] - table["at_value"])
     return predictor, table[table["measured"].notna()].reset_index(drop=True)
 
 

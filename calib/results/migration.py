@@ -10,6 +10,7 @@ from calib.experiments.rows import curves_along
 def from_format_1(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
     """Format 1 held one model and one flat table of measurements, which a function got in one call."""
     data, owner = facts.pop("data"), arrays.pop("data.experiment")
+    arrays["value"] = arrays["mean"]
     inputs, names = arrays["data.inputs"], {key: data[key] for key in ("input_names", "output_names")}
     facts |= names | {"experiments": [{"name": name, **names, "model": 0} for name in data["experiments"]]}
     for i in range(len(data["experiments"])):

@@ -1,12 +1,13 @@
 """Predictions and bands at any inputs, from equally weighted posterior draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import ndtri, stdtrit
 
+from calib.errors import RunError
 from calib.experiments.experiment import Experiments
 from calib.inference.statistics import strata
 from calib.model.forward import Forward
@@ -15,20 +16,25 @@ from calib.model.noise import NoiseOptions
 
 @dataclass(frozen=True)
 class Predictor:
-    """`mean` (p,) is the posterior mean and `theta` (N, p) the draws. `levels` holds the noise's draws (N,)
-    under names like "sigma[force]". `misfit` (o,) is each output's rms residual, in the noise's terms."""
+    """`mean` (p,) is the posterior mean, `value` (p,) the set that is reported, and `theta` (N, p) the draws.
+
+    `specimens` (N, p) are draws of a new specimen's parameters, if specimens differ. `levels` holds the noise's
+    draws (N,) under names like "sigma[force]". `misfit` (o,) is each output's rms residual, in the noise's terms.
+    """
 
     forward: Forward
     data: Experiments
     options: NoiseOptions
     mean: np.ndarray
+    value: np.ndarray
     theta: np.ndarray
-    levels: dict[str, np.ndarray]
-    misfit: np.ndarray
+    specimens: np.ndarray | None = None
+    levels: dict[str, np.ndarray] = field(default_factory=dict)
+    misfit: np.ndarray = field(default_factory=lambda: np.empty(0))
 
-    def simulate(self, experiments: Experiments) -> np.ndarray:
-        """The model (N, n, o) at each draw."""
-        distinct, labels = np.unique(self.theta, axis=0, return_inverse=True)
+    def simulate(self, experiments: Experiments, theta: np.ndarray | None = None) -> np.ndarray:
+        """The model (N, n, o) at each draw, or at each of `theta`."""
+        distinct, labels = np.unique(self.theta if theta is None else theta, axis=0, return_inverse=True)
         with np.errstate(all="ignore"):
             return self.forward.at(experiments).predict(distinct)[labels.reshape(-1)]
 
@@ -41,26 +47,30 @@ class Predictor:
         """
         model, count = self.forward.at(experiments), len(self.theta)
         simulated = self.simulate(experiments) if simulated is None else simulated
-        with np.errstate(all="ignore"):
-            at_mean = model.predict(self.mean[None])[0]
-        errors = (
-            np.linalg.norm(model.errors(self.mean[None])[0], axis=2) if self.options.carried else 0 * at_mean
-        )
+        new = simulated if self.specimens is None else self.simulate(experiments, self.specimens)
+        at_value = self.simulate(experiments, self.value[None])[0]
+        try:
+            at_mean = self.simulate(experiments, self.mean[None])[0]
+        except RunError:  # between two solutions, the model need have no answer
+            at_mean = np.full_like(at_value, np.nan)
+        errors = model.errors(self.value[None])[0] if self.options.carried else np.empty((*at_value.shape, 0))
         tails = [(1 - level) / 2, (1 + level) / 2]
         uniform = strata(count, 2**0.5 - 1)
         scatter = stdtrit(self.options.dof, uniform) if self.options.model == "student" else ndtri(uniform)
         frames = []
         for i, name in enumerate(self.data.output_names):
-            draws = simulated[:, :, i]
+            draws, specimens = simulated[:, :, i], new[:, :, i]
             if self.options.carried:
-                draws = draws + np.outer(ndtri(strata(count, 3**0.5 - 1)), errors[:, i])
+                error = np.outer(ndtri(strata(count, 3**0.5 - 1)), np.linalg.norm(errors[:, i], axis=1))
+                draws, specimens = draws + error, specimens + error
             noise = scatter[:, None] * self._noise_sd(experiments, i)
             credible = np.quantile(draws, tails, axis=0, method="hazen")
-            measured = draws * np.exp(noise) if self.options.relative else draws + noise
+            measured = specimens * np.exp(noise) if self.options.relative else specimens + noise
             predictive = np.quantile(measured, tails, axis=0, method="hazen")
             columns = {"output": name, "at_mean": at_mean[:, i], "mean": simulated[:, :, i].mean(axis=0)}
             columns |= {"credible_low": credible[0], "credible_high": credible[1]}
             columns |= {"predictive_low": predictive[0], "predictive_high": predictive[1]}
+            columns["at_value"] = at_value[:, i]
             inputs = dict(zip(experiments.input_names, experiments.inputs.T, strict=True))
             frames.append(pd.DataFrame(inputs | columns))
         return pd.concat(frames, ignore_index=True)
@@ -92,7 +102,7 @@ class Predictor:
         sentences = [
             f"{rows.sum()} of {len(rows)} points lie outside the runs' range of {name} ({low:.4g} to "
             f"{high:.4g})."
-            for name, (rows, low, high) in self.forward.at(experiments).beyond(self.mean).items()
+            for name, (rows, low, high) in self.forward.at(experiments).beyond(self.value).items()
         ]
         advice = "The surrogate only holds its last value there, so do not rely on those predictions."
         return " ".join([*sentences, advice]) if sentences else None

@@ -49,9 +49,12 @@ def write_data(answer: Answer, folder: Path) -> None:
         "theta": answer.theta,
         "weights": answer.weights,
         "mean": predictor.mean,
+        "value": predictor.value,
         "draws": predictor.theta,
         "misfit": predictor.misfit,
     }
+    if predictor.specimens is not None:
+        arrays["specimens"] = predictor.specimens
     arrays |= {f"levels.{i}": values for i, values in enumerate(predictor.levels.values())}
     arrays |= {f"experiment{i}.{key}": getattr(e, key) for i, e in enumerate(data) for key in _DATA_ARRAYS}
     for i, packed in enumerate(models.values()):
@@ -138,7 +141,9 @@ def _assemble(
         data,
         NoiseOptions(**facts["noise"]),
         arrays["mean"],
+        arrays["value"],
         arrays["draws"],
+        arrays.get("specimens"),
         levels,
         arrays["misfit"],
     )

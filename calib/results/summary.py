@@ -16,6 +16,7 @@ from calib.inference.accuracy import Accuracy
 from calib.inference.problem import Problem
 from calib.inference.sensitivity import sensitivity
 from calib.inference.statistics import covariance, summarise
+from calib.results import findings
 from calib.results.answer import FORMAT
 from calib.results.checks import run_checks
 from calib.results.checks.runs import left_out_error, unexplored_note
@@ -37,20 +38,16 @@ def build_summary(
     """`history` lists the answer after each batch, if the runs were chosen here."""
     fit, surrogates, data = evidence.fit, evidence.surrogates, problem.data
     axes = {e.shape.axis for e in data} - {None}
-    draws, used = fit.draws, fit.draws.weights > 0
-    spread = covariance(fit.theta[used], draws.weights[used])
+    draws, estimate = fit.draws, evidence.estimate
+    spread = covariance(estimate.theta, estimate.sample.weights)
     sd = np.sqrt(np.diag(spread)) + 1e-300
-    errors = predictions.groupby("output", sort=False)["residual"]
     adjustment, accuracy = problem.adjustment, evidence.accuracy
     whole_box = accuracy is None or accuracy.whole_box
     each = {simulator.name: _simulator(simulator, evidence) for simulator in problem.simulators}
     summary = {
         "format": FORMAT,
         "title": problem.title,
-        "parameters": {
-            name: summarise(values, draws.weights) | {"best": best}
-            for name, values, best in zip(fit.names, fit.theta.T, fit.best_theta, strict=True)
-        },
+        "parameters": findings.parameters(estimate),
         "correlation": spread / sd / sd[:, None],
         "fixed": problem.fixed,
         "inputs": data.input_names,
@@ -72,7 +69,10 @@ def build_summary(
         "simulator": _all_simulators(each, evidence, history),
         "simulators": each if len(each) > 1 else {},
         "surrogate": _surrogate(surrogates, accuracy) if accuracy else None,
-        "fit": {name: {"rmse": np.sqrt(np.mean(r.to_numpy() ** 2)), "points": len(r)} for name, r in errors},
+        "fit": findings.fit(estimate, predictions),
+        "experiments": findings.experiments(estimate, predictions),
+        "specimens": findings.specimens(estimate),
+        "widening": findings.widening(estimate),
         "checks": run_checks(evidence),
         "sensitivity": sensitivity(fit.posterior, _ranges(surrogates), seed) if whole_box else {},
         "notes": [

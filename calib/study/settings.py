@@ -143,7 +143,7 @@ class Surrogate(Keys):
 class Noise(Keys):
     """How the measurements scatter about the model."""
 
-    model: Literal["independent", "correlated", "student"] = "independent"
+    model: Literal["auto", "independent", "correlated", "student"] = "auto"
     relative: bool = False
     shared: bool = False
     dof: Positive = 4.0

@@ -23,7 +23,7 @@ from calib.study.messages import explain
 from calib.study.settings import Adjustment, Keys, Noise, Parameter, Sampler, Surrogate
 from calib.study.simulator_keys import SimulatorKeys
 
-_PREDICTION_COLUMNS = ("experiment", "output", "measured", "at_mean", "mean", "residual")
+_PREDICTION_COLUMNS = ("experiment", "output", "measured", "at_mean", "at_value", "mean", "residual")
 
 
 class Study(Keys):

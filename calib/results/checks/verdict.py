@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import pandas as pd
+
 from calib.emulation.surrogate import Surrogate
 from calib.inference.accuracy import Accuracy
+from calib.inference.estimate import Estimate
 from calib.inference.fit import Fit
+from calib.inference.widening import Widening
 from calib.simulators.simulator import Simulator
 
 
@@ -14,10 +18,19 @@ from calib.simulators.simulator import Simulator
 class Evidence:
     """Functions that are called directly have no `surrogates`, and no `accuracy` to judge."""
 
-    fit: Fit
+    estimate: Estimate
+    predictions: pd.DataFrame
     simulators: Sequence[Simulator]
     surrogates: Sequence[Surrogate]
     accuracy: Accuracy | None = None
+
+    @property
+    def fit(self) -> Fit:
+        return self.estimate.fit
+
+    @property
+    def widening(self) -> Widening:
+        return self.estimate.widening
 
     @property
     def settled(self) -> bool | None:

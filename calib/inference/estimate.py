@@ -1,0 +1,56 @@
+"""From the sampled posterior to what is reported of the parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calib.inference.fit import Fit
+from calib.inference.specimens import Specimens, own_parameters
+from calib.inference.validation import left_out_errors
+from calib.inference.value import value_of
+from calib.inference.widened import Sample, sample_widened
+from calib.inference.widening import Widening, variance_ratios, widening
+
+
+@dataclass(frozen=True)
+class Estimate:
+    fit: Fit
+    seed: int
+
+    @cached_property
+    def widening(self) -> Widening:
+        return widening(self.fit)
+
+    @cached_property
+    def sample(self) -> Sample:
+        """Of the material's mean: the fit's own, unless that must be widened."""
+        if self.widening.applies:
+            return sample_widened(self.fit, self.widening.spreads, self.seed)
+        return Sample.of(self.fit.draws, len(self.fit.names))
+
+    @cached_property
+    def theta(self) -> np.ndarray:
+        """`sample` in the parameters' own units."""
+        return self.fit.posterior.theta(self.sample.points)
+
+    @cached_property
+    def value(self) -> np.ndarray:
+        return value_of(self.fit, self.sample.mean)
+
+    @cached_property
+    def specimens(self) -> Specimens:
+        return own_parameters(self.fit)
+
+    @cached_property
+    def new_specimens(self) -> Sample | None:
+        """Of the next specimen's parameters, if the scatter is known."""
+        specimens, reach = self.specimens, self.fit.linear.reach
+        if not (specimens.dof and self.widening.applies and (self.widening.specimens or self.widening.unlike)):
+            return None
+        scatter = variance_ratios(np.array([specimens.dof]))[:, :, None] * (reach @ specimens.spread @ reach.T)
+        return sample_widened(self.fit, self.widening.spreads + scatter, self.seed)
+
+    @cached_property
+    def left_out(self) -> np.ndarray | None:
+        return left_out_errors(self.fit.linear)

@@ -1,0 +1,110 @@
+"""The summary's figures for each parameter and each experiment."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.inference.estimate import Estimate
+from calib.inference.statistics import summarise
+
+_HARMLESS = 0.002  # the share by which rounding the values may change the rms error
+
+
+def parameters(estimate: Estimate) -> dict[str, dict[str, Any]]:
+    fit, sample, found = estimate.fit, estimate.sample, {}
+    digits = _digits(estimate)
+    for i, (name, prior) in enumerate(fit.posterior.priors.items()):
+        found[name] = {
+            "value": estimate.value[i],
+            **summarise(estimate.theta[:, i], sample.weights),
+            "best": fit.best_theta[i],
+            "scatter": estimate.specimens.scatter[i],
+            "sd_unwidened": summarise(fit.theta[:, i], fit.draws.weights)["sd"],
+            "sd_factor": np.exp(sample.sd[i]) if prior.log else None,
+            "digits": digits[i],
+        }
+    return found
+
+
+def _digits(estimate: Estimate) -> np.ndarray:
+    """How many significant digits of each value keep the rms error as it is stated."""
+    linear, value = estimate.fit.linear, estimate.value
+    logs = np.array([prior.log for prior in linear.posterior.priors.values()])
+    limit = np.full(len(value), np.inf)
+    for group in range(linear.group.max() + 1):
+        residuals, slopes = linear.residuals[linear.group == group], linear.slopes[linear.group == group]
+        size = max(np.linalg.norm(residuals), 1e-3)
+        # The squares of independent roundings add; and off the least-squares fit, the error has a slope.
+        bend = np.linalg.norm(slopes, axis=0) / size / np.sqrt(2 * _HARMLESS / len(value))
+        slope = np.abs(residuals @ slopes) / size**2 / (_HARMLESS / len(value))
+        limit = np.minimum(limit, linear.prior_sd / (np.maximum(bend, slope) + 1e-100))
+    size = np.abs(value) + 1e-300
+    last = np.floor(np.log10(2 * limit) + np.where(logs, np.log10(size), 0.0))
+    return np.clip(np.floor(np.log10(size)) - last + 1, 1, 12).astype(int)
+
+
+def _rms(errors: Any) -> float:
+    return float(np.sqrt(np.mean(np.square(np.asarray(errors)))))
+
+
+def fit(estimate: Estimate, predictions: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Over the experiments that were fitted."""
+    data, left_out = estimate.fit.posterior.data, estimate.left_out
+    fitted = predictions[predictions["experiment"].isin([e.name for e in data if e.is_fitted])]
+    found = {}
+    for name, errors in fitted.groupby("output", sort=False)["residual"]:
+        i = data.output_names.index(name)
+        found[name] = {
+            "rmse": _rms(errors),
+            "points": len(errors),
+            "left_out_rmse": None if left_out is None else _rms(left_out[data.fitted[:, i], i]),
+        }
+    return found
+
+
+def experiments(estimate: Estimate, predictions: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    data, left_out, found = estimate.fit.posterior.data, estimate.left_out, {}
+    offsets = {name for e in data for name in e.offsets.values()}
+    tables = dict(iter(predictions.groupby("experiment", sort=False)))
+    for e, rows in data.with_rows():
+        table, theta = tables[e.name], estimate.specimens.theta.get(e.name)
+        found[e.name] = {
+            "role": e.role,
+            "rmse": {name: _rms(errors) for name, errors in table.groupby("output", sort=False)["residual"]},
+            "covered": covered(table),
+            "parameters": None,
+            "left_out_rmse": None,
+        }
+        if theta is not None:
+            others = offsets - set(e.offsets.values())
+            own = zip(estimate.fit.names, theta, strict=True)
+            found[e.name]["parameters"] = {name: x for name, x in own if name not in others}
+        if left_out is not None and e.is_fitted:
+            columns = zip(data.output_names, left_out[rows].T, data.fitted[rows].T, strict=True)
+            found[e.name]["left_out_rmse"] = {name: _rms(x[used]) for name, x, used in columns if used.any()}
+    return found
+
+
+def covered(table: pd.DataFrame) -> float:
+    """The share of these rows of the predictions that lie inside the band for a new measurement."""
+    return float(table["measured"].between(table["predictive_low"], table["predictive_high"]).mean())
+
+
+def specimens(estimate: Estimate) -> dict[str, Any]:
+    own = estimate.specimens
+    return {
+        "fitted": len(estimate.fit.linear.members),
+        "compared": own.count,
+        "alike": own.alike,
+        "dof": own.dof,
+        "apart": own.apart,
+    }
+
+
+def widening(estimate: Estimate) -> dict[str, Any] | None:
+    own = estimate.widening
+    if not own.applies:
+        return None
+    outputs = [name for pattern in own.misfits for name in pattern.names]
+    return {"causes": own.causes, "misfit": outputs, "ess": estimate.sample.ess}
