@@ -162,11 +162,14 @@ def compare(
     folders: Annotated[
         list[Path], Argument(metavar="DIR...", help="Result folders for the same measurements.")
     ],
+    by: Annotated[
+        str, Option(metavar="WHAT", help="evidence, or prediction of each experiment from the others.")
+    ] = "evidence",
 ) -> None:
-    """Rank results by evidence and fit."""
+    """Rank results by evidence, or by how well they predict."""
     from calib.cli.outputs import comparison
 
-    print(comparison(folders))
+    print(comparison(folders, by))
 
 
 @app.command()
@@ -176,12 +179,17 @@ def export(
     sets: Annotated[
         int | None, Option(metavar="N", help="N representative parameter sets, as a table.")
     ] = None,
+    specimens: Annotated[
+        bool, Option("--specimens", help="With --sets: new specimens, scatter included.")
+    ] = False,
     arviz: Annotated[bool, Option("--arviz", help="The posterior, as a NetCDF file for ArviZ.")] = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write this file, not standard output.")] = None,
 ) -> None:
     """Write out a result's runs, parameter sets or posterior."""
     if runs + arviz + (sets is not None) != 1 or (arviz and out is None):
         raise InputError("Give one of --runs, --sets N and --arviz. The last also needs --out FILE.")
+    if specimens and sets is None:
+        raise InputError("--specimens goes with --sets N.")
     from calib.cli.outputs import emit
     from calib.results.arviz_export import write_netcdf
     from calib.results.result import load
@@ -190,7 +198,10 @@ def export(
     if arviz and out:
         write_netcdf(load(folder).to_arviz(), out)
     else:
-        emit(export_runs(folder) if sets is None else load(folder).representative(sets), out)
+        emit(
+            export_runs(folder) if sets is None else load(folder).representative(sets, specimens=specimens),
+            out,
+        )
 
 
 @app.command()

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import CalibrationWarning, InputError
-from calib.report.text import aligned, rounded
+from calib.report.tables import rounded
+from calib.report.text import aligned
 from calib.results.result import compare, load
 from calib.tables import convert, load_columns, write_rows, write_table
 
@@ -67,14 +68,19 @@ def _values(words: str, numbers: list[str]) -> tuple[str, np.ndarray | str]:
     raise InputError(f"--at {words}: write the input's name and its values, as in x=1,2,5 or x=0:10:101.")
 
 
-def comparison(folders: list[Path]) -> str:
-    table = compare({str(folder): folder for folder in folders})
-    errors = [column for column in table if column.startswith("rmse[")][:4]
-    rows = [["Result", "Log evidence", "Difference", "Probability", *errors, "Checks not passed"]]
+def comparison(folders: list[Path], by: str) -> str:
+    table = compare({str(folder): folder for folder in folders}, by=by)
+    errors = [c for kind in ("rmse[", "left_out[") for c in [c for c in table if c.startswith(kind)][:4]]
+    formats = {"log_evidence": ".2f", "difference": ".2f", "probability": ".3f", "ratio": ".2f"}
+    formats = {column: how for column, how in formats.items() if column in table}
+    rows = [["Result", *(c.replace("_", " ").capitalize() for c in formats), *errors, "Checks not passed"]]
     for row in table.to_dict("records"):
-        evidence = [f"{row['log_evidence']:.2f}", f"{row['difference']:.2f}", f"{row['probability']:.3f}"]
-        rows.append(
-            [row["result"], *evidence, *(rounded(row[column]) for column in errors), row["checks"] or "none"]
-        )
-    advice = "A difference beyond 3 is strong evidence; within 1, the data cannot tell the models apart."
+        figures = [format(row[column], how) for column, how in formats.items()]
+        figures += [rounded(None if np.isnan(row[column]) else row[column]) for column in errors]
+        rows.append([row["result"], *figures, row["checks"] or "none"])
+    advice = "left_out is the rms error when each experiment is predicted from the others."
+    if by == "evidence":
+        hint = f"\n{advice} Where the models miss\nthe data, trust that more: add --by prediction."
+        advice = "A difference beyond 3 is strong evidence; within 1, the data cannot tell the models apart."
+        advice += hint * any(column.startswith("left_out[") for column in errors)
     return f"{aligned(rows)}\n\n{advice}"

@@ -20,9 +20,9 @@ _ON_A_CURVE, _PER_REVERSAL, _ON_A_FIELD, _MOST = 64, 6, 192, 256
 class Cells:
     """`labels` gives the cell, of k, of each of the measurements `members`.
 
-    `along` (k, k) is the distance within one curve or field, as a share of its extent, and is infinite between
-    two. `across` is the distance between places where the model may err alike: at the same abscissa of curves
-    at other conditions, or at the same place of another loop. It is None if there are none.
+    `along` (k, k) is the distance within one curve or field, as a share of its extent, and is infinite
+    between two. `across` is the distance between places where the model may err alike: at the same abscissa
+    of curves at other conditions, or at the same place of another loop. It is None if there are none.
     """
 
     members: np.ndarray
@@ -49,7 +49,8 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class _Piece:
-    """One curve, field or set of points. Those of one `family` may err alike, where their `looks` are near."""
+    """One curve, field or set of points. Those of one `family` may err alike, where their `looks` are
+    near."""
 
     family: object
     members: np.ndarray

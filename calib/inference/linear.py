@@ -18,8 +18,8 @@ _INFORMED = 0.01  # a direction counts if the data tell at least this share of w
 class Linear:
     """Arrays over the n fitted measurements, the noise groups in turn, each in units of its noise sd `scale`.
 
-    A *step* (p,) is a move of the parameters from `centre`, in prior sds. `slopes` (n, p) is the model's change
-    for it. `errors` (n, K) factors the surrogate's error; K is zero unless that is carried.
+    A *step* (p,) is a move of the parameters from `centre`, in prior sds. `slopes` (n, p) is the model's
+    change for it. `errors` (n, K) factors the surrogate's error; K is zero unless that is carried.
     """
 
     posterior: Posterior
@@ -30,9 +30,7 @@ class Linear:
     errors: np.ndarray
 
     @classmethod
-    def at(
-        cls, posterior: Posterior, z: np.ndarray, predicted: np.ndarray, slopes: np.ndarray
-    ) -> Self:
+    def at(cls, posterior: Posterior, z: np.ndarray, predicted: np.ndarray, slopes: np.ndarray) -> Self:
         """From the model (rows, o) and its slopes (rows, o, p) at z, which ends with the hyperparameters."""
         noise, p = posterior.noise, slopes.shape[2]
         changes = slopes if posterior.errors is None else np.concatenate([slopes, posterior.errors], axis=2)
@@ -104,8 +102,14 @@ class Linear:
         with np.errstate(over="ignore"):
             return self.posterior.theta(self.centre + steps * self.prior_sd)
 
+    def steps(self, theta: np.ndarray) -> np.ndarray:
+        """The inverse of `theta`."""
+        z = [prior.coordinate(x) for prior, x in zip(self.posterior.priors.values(), theta.T, strict=True)]
+        return (np.column_stack(z) - self.centre) / self.prior_sd
+
     def residuals_at(self, steps: np.ndarray) -> np.ndarray:
-        """The model's own residuals (m, n) after steps (m, p); NaN where it has no answer or is not allowed."""
+        """The model's own residuals (m, n) after steps (m, p); NaN where it has no answer or is not
+        allowed."""
         posterior, theta = self.posterior, self.theta(steps)
         out = np.full((len(steps), len(self.index)), np.nan)
         noise, waiting = posterior.noise, [np.flatnonzero(posterior.forward.allows(theta))]

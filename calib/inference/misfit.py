@@ -1,8 +1,8 @@
 """How far a systematic misfit may have moved the estimate.
 
-The errors are taken as white noise plus a stationary process. The fit has absorbed a part of that process, and
-this part is what moves the estimate. Its size is inferred from the rest, by restricted likelihood, for a rough
-and a smooth kernel of many lengths.
+The errors are taken as white noise plus a stationary process. The fit has absorbed a part of that process,
+and this part is what moves the estimate. Its size is inferred from the rest, by restricted likelihood, for a
+rough and a smooth kernel of many lengths.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,8 @@ _HIDDEN = 6.0
 
 @dataclass(frozen=True)
 class Misfit:
-    """Equally likely covariances (K, q, q) of the scores, and the likeliest one (k, k) of the cells' errors."""
+    """Equally likely covariances (K, q, q) of the scores, and the likeliest one (k, k) of the cells'
+    errors."""
 
     spreads: np.ndarray
     errors: np.ndarray
@@ -60,7 +61,11 @@ def infer_misfit(pattern: Pattern, count: int, turn: int) -> Misfit:
     chances = softmax(np.ravel(scores))
     picks = np.searchsorted(np.cumsum(chances), strata(count, (2 + turn) ** 0.5 * np.pi % 1))
     which, ratio = np.divmod(picks, len(_RATIOS))
-    noise = np.ravel(levels)[picks] * dof / (2 * gammaincinv(dof / 2, strata(count, (3 + turn) ** 0.5 * np.e % 1)))
+    noise = (
+        np.ravel(levels)[picks]
+        * dof
+        / (2 * gammaincinv(dof / 2, strata(count, (3 + turn) ** 0.5 * np.e % 1)))
+    )
     moved = np.array([gathered.T @ kernel @ gathered for kernel in kernels])
     spreads = noise[:, None, None] * (white + _RATIOS[ratio, None, None] * moved[which])
     spreads += np.maximum(noise, least)[:, None, None] * fine

@@ -54,7 +54,9 @@ class Pattern:
     @cached_property
     def within(self) -> tuple[float, int]:
         """The sum of squares within the cells, and its degrees of freedom."""
-        return float(np.sum(self.cells.within(self.residuals) ** 2)), len(self.cells.members) - len(self.visible)
+        return float(np.sum(self.cells.within(self.residuals) ** 2)), len(self.cells.members) - len(
+            self.visible
+        )
 
     @cached_property
     def signs(self) -> list[Sign]:

@@ -33,8 +33,8 @@ class Pool:
 
     @cached_property
     def _own(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Each one's axes (n, r), its share (r,) of the pool's information along them, and its residuals along
-        them (r,) about the pool's own fit."""
+        """Each one's axes (n, r), its share (r,) of the pool's information along them, and its residuals
+        along them (r,) about the pool's own fit."""
         residuals, roots = self.linear.unexplained, np.sqrt(self.linear.weights)
         pairs = list(zip(self._bases, self.members, strict=True))
         common = sum(basis.T @ (residuals[own] * roots[own]) for basis, own in pairs)
@@ -66,7 +66,8 @@ class Pool:
         """The jackknife's covariance (q, q) of the scores, from leaving each one out."""
         moves = np.array(
             [
-                self.linear.lever[own].T @ (axes @ (along * (shares < _ALONE) / (1 - np.minimum(shares, _ALONE))))
+                self.linear.lever[own].T
+                @ (axes @ (along * (shares < _ALONE) / (1 - np.minimum(shares, _ALONE))))
                 for own, (axes, shares, along) in zip(self.members, self._own, strict=True)
             ]
         )

@@ -13,8 +13,8 @@ _WORSE = 0.03  # the share by which the mean square error may exceed the mode's
 def value_of(fit: Fit, mean: np.ndarray | None = None) -> np.ndarray:
     """θ (p,): the posterior mean if the model fits there about as well as at the mode, and else the mode.
 
-    The mean is taken in sampling coordinates, so it is geometric for a logarithmic parameter. `mean` (p,) takes
-    the place of the fit's own.
+    The mean is taken in sampling coordinates, so it is geometric for a logarithmic parameter. `mean` (p,)
+    takes the place of the fit's own.
     """
     posterior, p = fit.posterior, len(fit.names)
     theta = posterior.theta((fit.draws.mean if mean is None else mean)[None])

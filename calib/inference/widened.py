@@ -89,7 +89,9 @@ class _Density:
             inside = np.flatnonzero(total > -np.inf)
             for rows in posterior.model.blocks(inside) if self.exact else [inside]:
                 scores, rest = self._scores((z[rows] - linear.centre) / linear.prior_sd)
-                terms = masses[:, None] - 0.5 * (np.sum((roots @ scores.T) ** 2, axis=1) + rest / largest[:, None])
+                terms = masses[:, None] - 0.5 * (
+                    np.sum((roots @ scores.T) ** 2, axis=1) + rest / largest[:, None]
+                )
                 top = terms.max(axis=0)
                 total[rows] += top + np.log(np.exp(terms - top).sum(axis=0))
         return np.where(np.isnan(total), -np.inf, total)

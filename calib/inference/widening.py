@@ -57,19 +57,30 @@ class Widening:
     def patterns(self) -> list[Pattern]:
         return find_patterns(self.linear, self.residuals, self.tests)
 
+    @property
+    def level(self) -> float:
+        """The chance below which a sign of a pattern counts."""
+        return _BY_CHANCE / len(self.patterns)
+
     @cached_property
     def misfits(self) -> list[Pattern]:
         """The patterns that are not noise."""
-        level = _BY_CHANCE / len(self.patterns)
-        return [p for p in self.patterns if any(sign.chance < level for sign in p.signs)]
+        return [p for p in self.patterns if any(sign.chance < self.level for sign in p.signs)]
 
     @cached_property
     def noise_left(self) -> np.ndarray:
         """For each noise group, the share of its variance that is not scatter between specimens."""
         linear, groups = self.linear, self.linear.posterior.noise.groups
-        before, after = (np.bincount(linear.group, r**2) + 1e-12 for r in (linear.unexplained, self.residuals))
-        kept = max(1 - sum(pool.freedom for pool in self.specimens) / max(len(linear.index) - len(linear.reach), 1), 0.1)
-        return np.where([group.known is None for group in groups], np.minimum(after / before / kept, 1.0), 1.0)
+        before, after = (
+            np.bincount(linear.group, r**2) + 1e-12 for r in (linear.unexplained, self.residuals)
+        )
+        kept = max(
+            1 - sum(pool.freedom for pool in self.specimens) / max(len(linear.index) - len(linear.reach), 1),
+            0.1,
+        )
+        return np.where(
+            [group.known is None for group in groups], np.minimum(after / before / kept, 1.0), 1.0
+        )
 
     @cached_property
     def spreads(self) -> np.ndarray:

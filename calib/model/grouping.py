@@ -1,5 +1,8 @@
 """Sort the measurements into noise groups, and refuse a noise model that they cannot support."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -44,6 +47,22 @@ def build_noise(data: Experiments, options: NoiseOptions, adjustment: Adjustment
     return Noise(tuple(groups), options)
 
 
+def without_zero_start(data: Experiments, note: Callable[[str], None]) -> Experiments:
+    """Most tests start from no load, where a relative error has no meaning. Those rows are not compared."""
+    each = []
+    for e in data:
+        loaded = np.cumsum(np.nan_to_num(e.values) != 0, axis=0) > 0
+        idle = (e.values == 0) & ~loaded & loaded[-1]
+        for name, count in zip(e.output_names, idle.sum(axis=0), strict=True):
+            if count:
+                note(
+                    f"{e.name}: '{name}' starts at zero, where noise cannot be relative, so {count} row(s) "
+                    "were left out."
+                )
+        each.append(replace(e, values=np.where(idle, np.nan, e.values)))
+    return replace(data, each=tuple(each))
+
+
 def _require_enough(name: str, values: np.ndarray, inputs: np.ndarray, output: np.ndarray, free: int) -> None:
     """If the model can pass through every point, 1/σ² has nothing to stop it, and the intervals collapse."""
     if len(values) > free:
@@ -67,7 +86,7 @@ def _structure(
     if not np.ptp(inputs[rows], axis=0).any():
         raise InputError(
             f"[noise] model = \"correlated\" needs an input that varies, but all measurements of '{name}' "
-            'are at the same inputs. Use model = "independent".'
+            "are at the same inputs. Remove that key."
         )
     shapes = [data.each[i].shape for i in np.unique(data.owner[rows])]
     if ordered := [shape for shape in shapes if shape.curves]:

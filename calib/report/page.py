@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from calib.report import text
+from calib.report import tables, text
 from calib.report.plots import render_plots
 
 if TYPE_CHECKING:
@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 
 _CAPTIONS = {
     "prediction": (
-        "The model at the mean parameters, with 95% bands, over the measurements. Below: measured minus "
-        "model."
+        "The model's mean prediction, with 95% bands, over the measurements. Residuals are measured minus "
+        "the model at the values in the table."
     ),
     "posterior": (
-        "What the data allow. Curves: each parameter alone, its 95% interval shaded and its mean marked. "
+        "What the data allow. Curves: each parameter alone, its 95% interval shaded and its value marked. "
         "Patches: pairs, holding 50% and 95%."
     ),
     "runs": "The solver's runs as they came, against the measurements.",
@@ -54,14 +54,15 @@ def _content(answer: "Answer", images: dict[str, bytes]) -> dict[str, Any]:
         "summary": summary,
         "verdict": text.verdict(summary),
         "effort": text.effort(summary),
-        "headings": text.HEADINGS,
-        "parameters": text.parameter_rows(summary),
-        "noise": text.noise_rows(summary),
+        "widening": text.widening(summary),
+        "scope": text.scope(summary),
+        "parameters": tables.parameters(summary),
+        "experiments": tables.experiments(summary),
         "plots": {
             name: (base64.b64encode(image).decode(), _CAPTIONS[name]) for name, image in images.items()
         },
         "study": study if isinstance(study, str) else json.dumps(study, indent=2, ensure_ascii=False),
-        "rounded": text.rounded,
+        "rounded": tables.rounded,
     }
 
 

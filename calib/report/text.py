@@ -1,52 +1,19 @@
-"""The verdict and the parameter table, in words and sensible digits."""
+"""The answer and the verdict, in words."""
 
-import math
 import textwrap
 from typing import Any
 
 from calib.errors import listing
+from calib.report import tables
+from calib.report.tables import rounded
 
-HEADINGS = ("Parameter", "Mean", "± sd", "95% interval", "Best fit", "Unit")
-_NOISE = {"sigma": "noise sd", "discrepancy": "discrepancy sd", "length": "correlation length"}
-
-
-def rounded(value: float | None, sd: float | None = None, size: float | None = None) -> str:
-    """`value` to the second digit of `sd`, or to three digits. `size` sets a common power of ten."""
-    if value is None:
-        return "n/a"
-    if not sd or sd < 1e-13 * abs(value):
-        return f"{value:.3g}"
-    last = math.floor(math.log10(float(f"{sd:.1e}"))) - 1
-    power = math.floor(math.log10(max(abs(size or value), sd)))
-    if -4 < power < 6:
-        return f"{round(value, -last) + 0.0:.{max(0, -last)}f}"
-    return f"{value / 10.0**power:.{max(0, power - last)}f}e{power}"
-
-
-def _row(name: str, figures: dict[str, float], unit: str) -> list[str]:
-    mean, sd, low, high = (
-        rounded(figures[key], figures["sd"], figures["mean"]) for key in ("mean", "sd", "q025", "q975")
-    )
-    best = rounded(figures["best"], figures["sd"], figures["mean"]) if "best" in figures else ""
-    return [name, mean, f"± {sd}", f"{low} to {high}", best, unit]
-
-
-def parameter_rows(summary: dict[str, Any]) -> list[list[str]]:
-    return [
-        _row(name, figures, summary["units"].get(name, "")) for name, figures in summary["parameters"].items()
-    ]
-
-
-def noise_rows(summary: dict[str, Any]) -> list[list[str]]:
-    rows, noise = [], summary["noise"]
-    for key, figures in noise["levels"].items():
-        kind, _, group = key[:-1].partition("[")
-        unit = "relative" if noise["relative"] else summary["units"].get(group, "")
-        if kind == "length":
-            unit = summary["units"].get(noise["along"], "") if noise["along"] else "of the range"
-        label = "noise scale" if kind == "sigma" and noise["model"] == "student" else _NOISE[kind]
-        rows.append(_row(f"{label} of {group}", figures, unit))
-    return rows
+_CAUSES = {
+    "misfit": "the model misses the data in a systematic way",
+    "specimens": "the specimens differ",
+    "experiments": "the experiments call for different values",
+    "weights": "a weight adds no evidence",
+}
+_MOST_LISTED = 16
 
 
 def verdict(summary: dict[str, Any]) -> tuple[str, str]:
@@ -83,10 +50,45 @@ def effort(summary: dict[str, Any]) -> str:
     return " ".join(sentences)
 
 
-def aligned(rows: list[list[str]]) -> str:
-    """Columns of text, the first and last flush left."""
+def widening(summary: dict[str, Any]) -> str:
+    """How far the intervals were widened, and why; empty if they were not."""
+    if not (found := summary.get("widening")):
+        return ""
+    low, high = min(found["factors"].values()), max(found["factors"].values())
+    least, most = (f"{x:.2g}" if x < 10 else f"{x:.0f}" for x in (low, high))
+    sentence = (
+        f"The intervals are {most if least == most else f'{least} to {most}'} times as wide as independent "
+        f"noise would make them, because {listing(_CAUSES[cause] for cause in found['causes'])}."
+    )
+    if low < 0.9 and "specimens" in found["causes"]:
+        sentence += " Some are narrower, since their scatter is no longer taken for noise."
+    return sentence
+
+
+def scope(summary: dict[str, Any]) -> str:
+    """Whether the intervals are of a specimen or of the material."""
+    if not (own := summary.get("specimens")):
+        return ""
+    count, counted = own["compared"], summary["noise"]["model"] == "auto"
+    if own["fitted"] == 1:
+        return "With one specimen, the intervals describe that specimen and not the material."
+    if not own["dof"]:
+        reason = (
+            "No test was repeated" if not (count and own["alike"]) else "No specimen alone fixes a parameter"
+        )
+        return f"{reason}, so the scatter from specimen to specimen is not known."
+    words = "The intervals are of the material's mean. " * counted
+    if own["alike"]:
+        words += f"Scatter is the sd between the {count} specimens"
+    else:
+        words += f"Scatter is the sd between {count} unlike tests, so it holds the model's error too"
+    return words + ("; with so few, it is barely known." if own["dof"] < 3 else ".")
+
+
+def aligned(rows: list[list[str]], words_last: bool = True) -> str:
+    """Columns of text, the first flush left, and the last too if it holds words."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    edges = (0, len(widths) - 1)
+    edges = (0, len(widths) - 1 if words_last else 0)
     return "\n".join(
         "  ".join(
             cell.ljust(w) if i in edges else cell.rjust(w)
@@ -97,10 +99,21 @@ def aligned(rows: list[list[str]]) -> str:
 
 
 def answer(summary: dict[str, Any]) -> str:
-    """The parameter table, what it rests on, and the verdict."""
-    rows = [*parameter_rows(summary), *noise_rows(summary)]
-    table = aligned([[*HEADINGS[:-1], "Unit" if any(row[-1] for row in rows) else ""], *rows])
-    return f"{table}\n\n{textwrap.fill(effort(summary), 100)}\n{verdict(summary)[1]}"
+    """The tables, what they rest on, and the verdict."""
+    shown = [tables.parameters(summary)]
+    if (each := tables.experiments(summary)) and len(each.rows) <= _MOST_LISTED:
+        # A terminal has room for the specimens' own parameters only if they are few.
+        kept = [i for i, heading in enumerate(each.headings) if len(each.headings) < 10 or heading[-1] != " "]
+        headings, *rows = ([row[i] for i in kept] for row in (each.headings, *each.rows))
+        shown.append(tables.Table(headings, rows, []))
+    blocks = [
+        aligned(
+            [[h.strip() for h in table.headings], *table.rows, *table.minor], table.headings[-1] == "Unit"
+        )
+        for table in shown
+    ]
+    words = " ".join(filter(None, [effort(summary), widening(summary), scope(summary)]))
+    return "\n\n".join([*blocks, f"{textwrap.fill(words, 100)}\n{verdict(summary)[1]}"])
 
 
 def problems(summary: dict[str, Any]) -> list[str]:

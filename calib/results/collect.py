@@ -108,7 +108,9 @@ def _finer_curves(predictor: Predictor) -> pd.DataFrame | None:
         table = predictor.predict(wanted)
     except (RunError, InputError):  # a model may know the measured points alone
         return None
-    return table.assign(experiment=np.tile(wanted.row_names, len(data.output_names))).dropna(subset="at_mean")
+    return table.assign(experiment=np.tile(wanted.row_names, len(data.output_names))).dropna(
+        subset="at_value"
+    )
 
 
 def _finer(specimens: list[Experiment]) -> Experiment | None:

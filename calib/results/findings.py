@@ -107,4 +107,5 @@ def widening(estimate: Estimate) -> dict[str, Any] | None:
     if not own.applies:
         return None
     outputs = [name for pattern in own.misfits for name in pattern.names]
-    return {"causes": own.causes, "misfit": outputs, "ess": estimate.sample.ess}
+    factors = dict(zip(estimate.fit.names, estimate.sample.sd / estimate.fit.sd, strict=True))
+    return {"factors": factors, "causes": own.causes, "misfit": outputs, "ess": estimate.sample.ess}

@@ -18,8 +18,9 @@ from calib.model.noise import NoiseOptions
 class Predictor:
     """`mean` (p,) is the posterior mean, `value` (p,) the set that is reported, and `theta` (N, p) the draws.
 
-    `specimens` (N, p) are draws of a new specimen's parameters, if specimens differ. `levels` holds the noise's
-    draws (N,) under names like "sigma[force]". `misfit` (o,) is each output's rms residual, in the noise's terms.
+    `specimens` (N, p) are draws of a new specimen's parameters, if specimens differ. `levels` holds the
+    noise's draws (N,) under names like "sigma[force]". `misfit` (o,) is each output's rms residual, in the
+    noise's terms.
     """
 
     forward: Forward
@@ -79,7 +80,7 @@ class Predictor:
         """The sd (N, n or 1) of a new measurement about the model, the discrepancy included."""
         data, name = self.data, self.data.output_names[output]
         known = np.isfinite(data.sd[:, output]) & np.isfinite(data.values[:, output])
-        all_known = known.sum() == np.isfinite(data.values[:, output]).sum()
+        all_known = known.any() and known[data.fitted[:, output]].all()
         group = "all" if self.options.shared and not all_known else name
         variance = np.zeros((len(self.theta), 1))
         for key in ("sigma", "discrepancy"):

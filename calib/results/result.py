@@ -47,10 +47,11 @@ class Result:
     ) -> pd.DataFrame:
         """Predict at new inputs, given by keyword or as a table; with none, at the measured inputs.
 
-        There is a row for each output at each point. `at_mean` is the prediction at the posterior mean and
-        `mean` the posterior mean of the prediction. The credible band holds the model's curve, and the
-        predictive band a new measurement, each with probability `level`. A model with memory takes the
-        inputs as a history, in order. `experiment` names the test whose simulator and conditions apply.
+        There is a row for each output at each point. `at_value` is the prediction at the reported values,
+        `at_mean` that at the posterior mean, and `mean` the posterior mean of the prediction. The credible
+        band holds the model's curve, and the predictive band a new measurement, each with probability
+        `level`. A model with memory takes the inputs as a history, in order. `experiment` names the test
+        whose simulator and conditions apply.
         """
         predictor = self._answer.predictor
         data, names = predictor.data, request.input_names(predictor.data)
@@ -68,6 +69,8 @@ class Result:
         if message := predictor.outside(data):
             warnings.warn(message, CalibrationWarning, stacklevel=2)
         table = predictor.predict(data, level)
+        if self._answer.summary["format"] == 1:  # it reported no values
+            del table["at_value"]
         if (
             len({(e.simulator, e.input_names, *e.texts.items(), e.name if e.history else "") for e in data})
             > 1
@@ -87,16 +90,20 @@ class Result:
         ]
         return table[np.array(alike)[:, data.owner].ravel()].reset_index(drop=True)
 
-    def propagate(self, function: Callable[..., Any]) -> pd.DataFrame:
+    def propagate(self, function: Callable[..., Any], *, specimens: bool = False) -> pd.DataFrame:
         """The mean, sd and quantiles of a quantity that `function` computes from the parameters it names.
 
-        It may return a number, an array or a dict of numbers; each gives a row.
+        It may return a number, an array or a dict of numbers; each gives a row. With `specimens`, the
+        parameters are those of a new specimen, scatter included, and not the material's mean.
         """
-        return use.propagate(self._answer, function)
+        return use.propagate(self._answer, function, specimens)
 
-    def representative(self, n: int) -> pd.DataFrame:
-        """The `n` equally likely parameter sets that best stand for the posterior, to run the solver on."""
-        return use.representative(self._answer, n)
+    def representative(self, n: int, *, specimens: bool = False) -> pd.DataFrame:
+        """The `n` equally likely parameter sets that best stand for the posterior, to run the solver on.
+
+        With `specimens`, they stand for new specimens, scatter included.
+        """
+        return use.representative(self._answer, n, specimens)
 
     def to_arviz(self) -> Any:
         """The posterior for ArviZ, as one chain of equally weighted draws. Needs the `arviz` extra."""
@@ -145,8 +152,15 @@ def load(folder: str | Path, *, model: Any = None) -> Result:
     return Result(read_answer(Path(folder), model))
 
 
-def compare(results: Mapping[str, Result | str | Path]) -> pd.DataFrame:
-    """Rank named results or result folders by their evidence, the best first."""
+def compare(results: Mapping[str, Result | str | Path], *, by: str = "evidence") -> pd.DataFrame:
+    """Rank named results or result folders, the best first.
+
+    `by` is "evidence", or "prediction" for the error with which each experiment is predicted from the others.
+    """
     return rank(
-        {name: r.summary() if isinstance(r, Result) else read_summary(Path(r)) for name, r in results.items()}
+        {
+            name: r.summary() if isinstance(r, Result) else read_summary(Path(r))
+            for name, r in results.items()
+        },
+        by,
     )

@@ -20,11 +20,29 @@ def equal_draws(answer: Answer) -> pd.DataFrame:
     return frame.sample(frac=1, random_state=0, ignore_index=True)
 
 
-def propagate(answer: Answer, function: Callable[..., Any]) -> pd.DataFrame:
+def _new_specimens(answer: Answer) -> np.ndarray:
+    """Equally weighted draws (N, p) of the next specimen's parameters."""
+    predictor = answer.predictor
+    if predictor.specimens is not None:
+        return predictor.specimens
+    if not answer.summary.get("specimens", {}).get("dof"):
+        raise InputError(
+            "The scatter between specimens is not known, so none can be drawn. It takes two or more "
+            "specimens "
+            'of one test, as in file = "tests/*.csv", each of which can fix a parameter.'
+        )
+    if predictor.options.model != "auto":
+        raise InputError(
+            'Specimens are drawn only with model = "auto" under [noise]. Run the study with that.'
+        )
+    return predictor.theta  # they differ by no more than their noise
+
+
+def propagate(answer: Answer, function: Callable[..., Any], specimens: bool) -> pd.DataFrame:
     arguments = inspect.signature(function).parameters
     takes_all = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
     rows = []
-    for theta in answer.predictor.theta.tolist():
+    for theta in (_new_specimens(answer) if specimens else answer.predictor.theta).tolist():
         values = dict(zip(answer.names, theta, strict=True)) | answer.predictor.forward.fixed
         try:
             result = function(
@@ -45,11 +63,16 @@ def propagate(answer: Answer, function: Callable[..., Any]) -> pd.DataFrame:
     ).T
 
 
-def representative(answer: Answer, n: int) -> pd.DataFrame:
+def representative(answer: Answer, n: int, specimens: bool) -> pd.DataFrame:
     """Importance support points, chosen in whitened coordinates so that no parameter's unit matters."""
     if not 1 <= n <= 1000:
         raise InputError(f"The number of parameter sets must be from 1 to 1,000, not {n}.")
-    weights, scaled = answer.weights, answer.theta / np.ptp(answer.theta, axis=0).clip(1e-300)
+    theta = _new_specimens(answer) if specimens else answer.theta
+    weights = np.full(len(theta), 1 / len(theta)) if specimens else answer.weights
+    scaled = theta.copy()
+    for i, figures in enumerate(answer.summary["parameters"].values()):
+        scaled[:, i] = np.log(theta[:, i]) if figures.get("sd_factor") else theta[:, i]
+    scaled /= np.ptp(scaled, axis=0).clip(1e-300)
     spread = covariance(scaled, weights)
     whitened = np.linalg.solve(
         np.linalg.cholesky(spread + 1e-12 * np.diag(np.diag(spread) + 1e-200)), scaled.T
@@ -61,4 +84,4 @@ def representative(answer: Answer, n: int) -> pd.DataFrame:
         )
         weights = counts / counts.sum()
     chosen = pool[pqmc.resample(whitened[pool], weights, n, method="support", seed=0)]
-    return pd.DataFrame(answer.theta[chosen], columns=answer.names).assign(**answer.predictor.forward.fixed)
+    return pd.DataFrame(theta[chosen], columns=answer.names).assign(**answer.predictor.forward.fixed)

@@ -11,6 +11,7 @@ from calib.inference.problem import Problem, SamplerOptions
 from calib.model.adjustment import Adjustment
 from calib.model.constraints import Constraints, prior_points
 from calib.model.derived import Derived, DerivedError
+from calib.model.grouping import without_zero_start
 from calib.model.noise import NoiseOptions
 from calib.model.priors import Prior
 from calib.progress import Progress
@@ -27,6 +28,7 @@ def prepare(study: Study, progress: Progress) -> Problem:
     given = all_parameters(study)
     sources = Sources(folder_of(study), output_names(study), {n: p.unit for n, p in given.items() if p.unit})
     read, offsets = read_experiments(study, sources)
+    read = without_zero_start(read, sources.note) if study.noise.relative else read
     priors = {name: p.prior() for name, p in given.items() if p.value is None} | offsets
     fixed = {name: p.value for name, p in given.items() if p.value is not None}
     adjustment, tables = _adjustment(study, read), all_simulators(study)

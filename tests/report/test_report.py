@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.report.text import rounded
+from calib.report.tables import rounded
 from tests.helpers import RANGES, long_table, measured, study
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from calib.errors import describe
 from calib.experiments.experiment import Experiment, by_prediction, find_shape
 from calib.experiments.reversals import reversals
-from calib.report.plots.style import BANDS, MEASURED, MODEL, colour_of, literal, over_scale
+from calib.report.plots.style import MEASURED, MODEL, Band, bands_of, colour_of, literal, over_scale
 
 if TYPE_CHECKING:
     from calib.results.answer import Answer
@@ -33,11 +33,11 @@ def draw_curves(
                 curve,
                 x,
                 MODEL if len(data) == 1 and one_model else "0.5" if one_model else colour,
-                not number + i,
+                bands_of(answer, labelled=not number + i),
             )
             ink = colour if not one_model else MODEL if len(data) == 1 else MEASURED
             label = None if number + i else "calibrated model"
-            ax.plot(curve[x], curve["at_mean"], color=ink, linewidth=1.1, label=label, zorder=3)
+            ax.plot(curve[x], curve["mean"], color=ink, linewidth=1.1, label=label, zorder=3)
     for e in group:
         table = answer.predictions(e, output)
         for i, own in enumerate(e.shape.curves):
@@ -91,10 +91,10 @@ def _model_curves(answer: "Answer", output: str, specimens: list[Experiment]) ->
     return [piece.iloc[:: 1 if first.history else -(-len(piece) // _MOST_POINTS)] for piece in pieces]
 
 
-def _bands(ax: Axes, curve: pd.DataFrame, x: str, colour: str, labelled: bool) -> None:
+def _bands(ax: Axes, curve: pd.DataFrame, x: str, colour: str, bands: list[Band]) -> None:
     """Branch by branch, since a band that doubles back would cancel itself."""
     ends = [0, *reversals(curve[x].to_numpy()).tolist(), len(curve) - 1]
-    for band, label, alpha in BANDS:
+    for band, label, alpha in bands:
         for start, stop in pairwise(ends):
             own = curve.iloc[start : stop + 1]
             ax.fill_between(
@@ -104,5 +104,5 @@ def _bands(ax: Axes, curve: pd.DataFrame, x: str, colour: str, labelled: bool) -
                 color=colour,
                 alpha=alpha / max(1, len(ends) / 4) ** 0.5,
                 linewidth=0,
-                label=label if labelled and not start else None,
+                label=None if start else label,
             )

@@ -15,7 +15,7 @@ from calib.report.plots.style import few_ticks, literal
 if TYPE_CHECKING:
     from calib.results.answer import Answer
 
-_COLUMNS = {"measured": "measured", "at_mean": "calibrated", "residual": "measured − calibrated"}
+_COLUMNS = {"measured": "measured", "mean": "calibrated", "residual": "measured − calibrated"}
 
 
 def _plane(experiment: Experiment) -> list[str]:
@@ -35,7 +35,7 @@ def draw_maps(place: SubFigure, answer: "Answer", experiment: Experiment, output
     table, height = answer.predictions(experiment, output), place.bbox.height / place.dpi
     sides = {"left": 0.07, "right": 0.98, "bottom": 0.3 / height, "top": 1 - 0.35 / height}
     grid = place.add_gridspec(3, 3, height_ratios=[height - 1.25, 0.5, 0.1], hspace=0, wspace=0.12, **sides)
-    shared = Normalize(*np.quantile(table[["measured", "at_mean"]], [0.002, 0.998]))
+    shared = Normalize(*np.quantile(table[["measured", "mean"]], [0.002, 0.998]))
     largest = np.quantile(np.abs(table["residual"]), 0.995)
     who = f"{experiment.name}, " if len(answer.predictor.data) > 1 else ""
     for i, (column, title) in enumerate(_COLUMNS.items()):
@@ -56,7 +56,7 @@ def draw_maps(place: SubFigure, answer: "Answer", experiment: Experiment, output
 def draw_map(ax: Axes, answer: "Answer", experiment: Experiment, output: str) -> None:
     """The calibrated values alone."""
     dots = _scatter(
-        ax, answer, experiment, answer.predictions(experiment, output), "at_mean", Normalize(), "viridis"
+        ax, answer, experiment, answer.predictions(experiment, output), "mean", Normalize(), "viridis"
     )
     ax.figure.colorbar(dots, ax=ax, label=literal(f"calibrated {answer.labelled(output)}"))
 

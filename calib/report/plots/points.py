@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from calib.experiments.experiment import Experiment
 from calib.experiments.rows import distinct_rows
-from calib.report.plots.style import BANDS, COLOURS, MEASURED, MODEL, colour_of, literal, name_ticks
+from calib.report.plots.style import COLOURS, MEASURED, MODEL, bands_of, colour_of, literal, name_ticks
 
 if TYPE_CHECKING:
     from calib.results.answer import Answer
@@ -51,7 +51,7 @@ def draw_points(
             ax.set_xlabel(literal(f"setting, in order of {', '.join(names)}", 70))
     at_once, first = np.unique(at, return_index=True)
     once, thick = table.iloc[first], np.clip(150 / len(first), 1, 10)
-    for band, words, alpha in BANDS:
+    for band, words, alpha in bands_of(answer):
         ax.vlines(
             at_once,
             once[f"{band}_low"],
@@ -63,7 +63,7 @@ def draw_points(
         )
     ax.plot(
         at_once,
-        once["at_mean"],
+        once["mean"],
         "_",
         color=MODEL,
         markersize=1.6 * thick,
@@ -96,5 +96,5 @@ def _on_one_scale(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     sd = (table["predictive_high"] - table["predictive_low"]) / 3.92
     scaled = table.copy()
     for column in table.columns.drop(["experiment", "output", "residual"]):
-        scaled[column] = (table[column] - table["at_mean"]) / sd
+        scaled[column] = (table[column] - table["mean"]) / sd
     return scaled, "difference from the model, in sds"

@@ -5,7 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
@@ -16,10 +16,13 @@ from matplotlib.ticker import MaxNLocator
 
 from calib.experiments.scale import Scale
 
+if TYPE_CHECKING:
+    from calib.results.answer import Answer
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#b8a900")
 MODEL, ACCENT, MEASURED = COLOURS[0], COLOURS[1], "#222222"
-BANDS = (("predictive", "95% band of a new measurement", 0.14), ("credible", "95% band of the model", 0.4))
+Band = tuple[str, str | None, float]
 _OTHER_SCRIPTS = ("Noto Sans CJK JP", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans")
 _STYLE = {
     "font.size": 9,
@@ -43,6 +46,13 @@ def styled() -> Iterator[None]:
     with matplotlib.rc_context({**_STYLE, "font.family": families}), warnings.catch_warnings():  # type: ignore[dict-item]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+def bands_of(answer: "Answer", labelled: bool = True) -> list[Band]:
+    """Each band's columns, its label and its opacity."""
+    new = "measurement" if answer.predictor.specimens is None else "specimen"
+    bands = (("predictive", f"95% band of a new {new}", 0.14), ("credible", "95% band of the model", 0.4))
+    return [(columns, label if labelled else None, alpha) for columns, label, alpha in bands]
 
 
 def literal(text: str, width: int = 40) -> str:

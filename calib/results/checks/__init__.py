@@ -1,5 +1,6 @@
 """Whether an answer can be trusted, and what to do if not."""
 
+from calib.results.checks.experiments import specimens, validation
 from calib.results.checks.parameters import identifiability, prior_edge
 from calib.results.checks.residuals import residual_correlation
 from calib.results.checks.runs import extrapolation, failed_runs, surrogate_accuracy
@@ -15,6 +16,8 @@ _CHECKS = (
     identifiability,
     residual_correlation,
     failed_runs,
+    specimens,
+    validation,
     table_orientation,
 )
 

@@ -1,9 +1,13 @@
 """Whether the data, rather than the ranges that the user gave, decide each parameter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from calib.errors import listing
 from calib.inference.fit import Fit
+from calib.inference.statistics import quantiles
+from calib.model.priors import Family, Prior
 from calib.results.checks.verdict import Evidence, Verdict, graded, worst
 
 
@@ -18,13 +22,14 @@ def prior_edge(evidence: Evidence) -> Verdict:
         for side, (key, sign) in enumerate((("low", -1), ("high", 1))):
             limit, edge = prior.support[side], prior.box[side]
             informed = fit.sd[i] < 0.5 * fit.prior_sd[i]
-            if shares[side] > (0.05 if informed else 0.12) and shares[side] > 3 * shares[1 - side]:
+            crowded = shares[side] > max(0.05 if informed else 0.12, 3 * shares[1 - side])
+            if crowded and not _is_natural(prior, limit) and _touches(np.abs(z - limit) / fit.sd[i], weights):
                 message = (
                     f"{name} is pressed against its {key} limit of {prior.value(limit):.4g}, which cuts "
                     "its interval short and may bias the others. Widen the range if that is physical; if "
                     "not, the model is missing something."
                 )
-                found.append(graded(shares[side] > 0.17, message))
+                found.append(graded(shares[side] > 0.17 and prior.value(limit) != 0, message))
             elif limit != edge and (outside := weights[sign * (z - edge) > 0].sum()) > 0.6:
                 message = (
                     f"{name} lies {'below' if sign < 0 else 'above'} the range that you expected "
@@ -33,6 +38,22 @@ def prior_edge(evidence: Evidence) -> Verdict:
                 )
                 found.append(graded(False, message))
     return worst(found, "No parameter is held back by the limits that you gave it.")
+
+
+def _is_natural(prior: Prior, limit: float) -> bool:
+    """Whether a distribution ends there of itself, as a lognormal does at zero, and not by the user's
+    choice."""
+    if not isinstance(prior, Family) or np.isclose(limit, [prior.low, prior.high], atol=0).any():
+        return False
+    return prior.name == "beta" or bool(np.isinf(replace(prior, low=-np.inf, high=np.inf).support).any())
+
+
+def _touches(distances: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether the mass near a limit goes right up to it. A separate solution that lies near it leaves a
+    gap."""
+    near = distances < 0.25
+    first, middle = quantiles(distances[near], weights[near] / weights[near].sum(), [0.1, 0.5])
+    return bool(first < 0.45 * middle)
 
 
 def identifiability(evidence: Evidence) -> Verdict:
@@ -65,12 +86,21 @@ def identifiability(evidence: Evidence) -> Verdict:
                 "conditions.",
             )
         )
+    if (vague := (evidence.estimate.sample.sd > 0.7 * fit.prior_sd) & (kept < 0.6) & ~involved).any():
+        found.append(
+            graded(
+                False,
+                "Once misfit and scatter are allowed for, the data say little about "
+                f"{listing(names[vague])}: the interval is mostly the range that you gave. The value still "
+                "fits these tests. A better model or more specimens would narrow it.",
+            )
+        )
     if not found and (split := _split(fit)).any():
         found.append(
             graded(
                 False,
-                f"Separate values of {listing(names[split])} fit about equally well, and the mean falls "
-                "between them. Look at the pair plot, then narrow the range to the solution that is "
+                f"Separate values of {listing(names[split])} fit about equally well, and the table gives "
+                "one of them. Look at the pair plot, then narrow the range to the solution that is "
                 "physical.",
             )
         )

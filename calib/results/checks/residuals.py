@@ -1,107 +1,152 @@
-"""Whether the residuals look like the noise that the study assumes."""
+"""Whether the model explains the measurements, and the intervals allow for what it leaves."""
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, ndtr
 
-from calib.experiments.experiment import Experiments
-from calib.inference.fit import Fit
-from calib.model.noise import Group
+from calib.errors import listing
+from calib.inference.patterns import Pattern, Sign, find_patterns
+from calib.inference.refit import Refit
 from calib.results.checks.verdict import Evidence, Verdict, graded, worst
 
 _FALSE_ALARMS = 0.01  # for each kind of test, over all outputs together
-_MATTERS = 0.15  # a weaker correlation changes the intervals by under a sixth
-_MEND = 'Add model = "correlated" under [noise].'
+#: A weaker pattern of each kind changes the intervals by under a sixth.
+_MATTERS = {"neighbours": 0.15, "trend": 1.2, "repeats": 1.2, "sd": 1.2}
+_GRAVE = {"neighbours": 0.5, "trend": np.inf, "repeats": 3.0, "sd": 3.0}
+_MEND = 'Use model = "auto" under [noise], which allows for that.'
 
 
 def residual_correlation(evidence: Evidence) -> Verdict:
+    widening, model = evidence.widening, evidence.fit.posterior.noise.options.model
+    found = [verdict for pattern in widening.misfits if (verdict := _explains_little(pattern))]
+    if model == "auto":
+        signs = [(pattern, sign) for pattern in widening.misfits for sign in pattern.signs]
+        found += [
+            graded(False, f"{_words(pattern, sign)}. The intervals allow for that, but check the sd.")
+            for pattern, sign in signs
+            if sign.kind == "sd" and sign.size > _GRAVE["sd"]
+        ]
+        return worst(found, _allowed_for(evidence) if widening.misfits else _no_pattern(widening.patterns))
+    patterns = widening.patterns if model == "independent" else _left_by_the_noise_model(evidence)
+    kinds = {"correlated": ["neighbours"], "student": ["neighbours", "trend"]}.get(model, list(_MATTERS))
+    for pattern in patterns:
+        clear = [s for s in pattern.signs if s.kind in kinds and s.chance < _FALSE_ALARMS / len(patterns)]
+        if clear := [sign for sign in clear if sign.size > _MATTERS[sign.kind]]:
+            found.append(_not_allowed_for(evidence, pattern, _plainest(clear)))
+    if model == "correlated":
+        found = _worse_fit(evidence) + found
+    return worst(found, _no_pattern(patterns, "left after the discrepancy " * (model == "correlated")))
+
+
+def _left_by_the_noise_model(evidence: Evidence) -> list[Pattern]:
+    """Outliers are expected under Student's t, and must not hide a pattern."""
     fit = evidence.fit
-    noise, data = fit.posterior.noise, fit.posterior.data
-    level = _FALSE_ALARMS / len(noise.groups)
-    found, correlations = [], []
-    for group, residuals in zip(noise.groups, _residuals(fit), strict=True):
-        labels, (first, second) = _places(data, group.index)
-        means = np.bincount(labels, residuals) / np.sqrt(np.bincount(labels))  # repeats count as one point
-        if len(first) >= 7 and np.any(means):
-            rho = (
-                means[first]
-                @ means[second]
-                / (np.linalg.norm(means[first]) * np.linalg.norm(means[second]) + 1e-300)
-            )
-            correlations.append(rho)
-            if rho > _MATTERS and ndtr(-rho * np.sqrt(len(first))) < level:
-                found.append(_correlated(group, rho, len(means)))
-                continue
-        if verdict := _misfit(group, residuals, means, len(fit.names) / len(noise.groups), level, fit):
-            found.append(verdict)
-    if not correlations:
-        return worst(found, "There are too few points along an input to test for a pattern in the residuals.")
-    left = "left after the discrepancy " if noise.options.model == "correlated" else ""
-    return worst(found, f"The residuals {left}show no pattern (lag-1 correlation {max(correlations):.2f}).")
+    residuals, errors = np.vstack(fit.standardised)[:, 0], fit.errors
+    if fit.posterior.noise.options.carried:
+        gram = errors.T @ errors + np.eye(errors.shape[1])
+        residuals = residuals - errors @ np.linalg.solve(gram, errors.T @ residuals)
+    residuals = residuals / np.sqrt(fit.linear.weights)
+    if fit.posterior.noise.options.model == "student":
+        residuals = np.clip(residuals, -3, 3)
+    return find_patterns(fit.linear, residuals, evidence.widening.tests)
 
 
-def _residuals(fit: Fit) -> list[np.ndarray]:
-    """In units of the noise, less the part that a carried surrogate error explains."""
-    residuals = [block[:, 0] for block in fit.standardised]
-    if fit.posterior.noise.options.model == "student":  # outliers are expected, and must not hide a pattern
-        return [np.clip(r, -3, 3) for r in residuals]
-    if not fit.posterior.noise.options.carried:
-        return residuals
-    F = fit.errors
-    rest = np.concatenate(residuals)
-    rest = rest - F @ np.linalg.solve(F.T @ F + np.eye(F.shape[1]), F.T @ rest)
-    return np.split(rest, np.cumsum([len(r) for r in residuals])[:-1])
+def _plainest(signs: list[Sign]) -> Sign:
+    return min(signs, key=lambda sign: ["neighbours", "sd", "repeats", "trend"].index(sign.kind))
 
 
-def _places(data: Experiments, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each measurement's place in its own experiment, and the pairs (2, k) of neighbours."""
-    rows, output = np.divmod(index, len(data.output_names))
-    labels, pairs, count = np.empty(len(index), dtype=int), [], 0
-    for experiment, own_rows in data.with_rows():
-        for own in (np.isin(rows, own_rows) & (output == column) for column in np.unique(output)):
-            if own.any():
-                places, neighbours = experiment.shape.neighbours(rows[own] - own_rows[0])
-                labels[own] = count + places
-                pairs.append(count + neighbours)
-                count += places.max() + 1
-    return labels, np.vstack(pairs).T
+def _outputs(pattern: Pattern) -> str:
+    return listing([f"'{name}'" for name in pattern.names]) if len(pattern.names) < 4 else "the outputs"
 
 
-def _correlated(group: Group, rho: float, points: int) -> Verdict:
-    start = (
-        f"The model misses '{group.name}' in a systematic way (lag-1 correlation of the residuals {rho:.2f})"
+def _words(pattern: Pattern, sign: Sign) -> str:
+    name = _outputs(pattern)
+    return {
+        "neighbours": f"The model misses {name} in a systematic way (lag-1 correlation of the residuals "
+        f"{sign.size:.2f})",
+        "trend": f"The model misses {name} in a systematic way (the residuals follow a trend)",
+        "repeats": f"Repeats of {name}, or points side by side, miss the model together, "
+        f"{sign.size:.1f} times further than their scatter explains",
+        "sd": f"The model misses {name} by {sign.size:.1f} times the sd that you gave",
+    }[sign.kind]
+
+
+def _allowed_for(evidence: Evidence) -> str:
+    widening = evidence.widening
+    each = [
+        _words(pattern, _plainest([s for s in pattern.signs if s.chance < widening.level]))
+        for pattern in widening.misfits
+    ]
+    more = f", and {len(each) - 2} more likewise" if len(each) > 2 else ""
+    effect = (
+        "The intervals allow for that" if widening.applies else "That is too slight to change the intervals"
     )
-    if group.structure is not None:
+    return f"{'. '.join(each[:2])}{more}. {effect}."
+
+
+def _not_allowed_for(evidence: Evidence, pattern: Pattern, sign: Sign) -> Verdict:
+    model, start = evidence.fit.posterior.noise.options.model, _words(pattern, sign)
+    if model == "correlated":
         return graded(
             False,
             f"{start}, more smoothly than the correlated noise model describes, so the intervals are "
-            "approximate. Look at the residual plot for physics that the model lacks.",
+            f"approximate. {_MEND}",
         )
-    factor = np.sqrt(min((1 + rho) / max(1 - rho, 1e-9), points))
-    return graded(rho > 0.5, f"{start}, so the intervals may be up to {factor:.1f} times too narrow. {_MEND}")
+    factor = evidence.widening.needed.max()
+    size = f"up to {factor:.1f} times " if factor > 1.1 and model == "independent" else ""
+    return graded(sign.size > _GRAVE[sign.kind], f"{start}, so the intervals are {size}too narrow. {_MEND}")
 
 
-def _misfit(
-    group: Group, residuals: np.ndarray, means: np.ndarray, free: float, level: float, fit: Fit
-) -> Verdict | None:
-    """Residuals that are larger than the stated sds, or than the scatter between repeats, allow."""
-    n, total, between = len(residuals), float(residuals @ residuals), float(means @ means)
-    if group.structure is not None or fit.posterior.noise.options.model == "student":
+def _no_pattern(patterns: list[Pattern], which: str = "") -> str:
+    correlations = [s.size for pattern in patterns for s in pattern.signs if s.kind == "neighbours"]
+    if not correlations:
+        return "There are too few points, or the fit is too exact, to test for a pattern in the residuals."
+    if (rho := max(correlations)) > 0.2:
+        return (
+            f"The residuals {which}have a lag-1 correlation of {rho:.2f}, which chance can give with so few "
+            "points. Look at the residual plot: if there is a pattern, the intervals are too narrow."
+        )
+    return f"The residuals {which}show no pattern that matters (lag-1 correlation {rho:.2f})."
+
+
+def _explains_little(pattern: Pattern) -> Verdict | None:
+    """Noise is taken out of both the misfit and the measurements' variation, since no model can explain
+    it."""
+    linear, members = pattern.linear, pattern.cells.members
+    measured = np.concatenate([group.measured for group in linear.posterior.noise.groups])[members]
+    weights, outputs = linear.scale[members] ** -2, linear.outputs[members]
+    means = np.bincount(outputs, weights * measured) / (np.bincount(outputs, weights) + 1e-300)
+    variation, misfit = weights @ (measured - means[outputs]) ** 2, np.sum(pattern.residuals[members] ** 2)
+    if (rho := next((sign.size for sign in pattern.signs if sign.kind == "neighbours"), None)) is not None:
+        noise = misfit * (1 - max(rho, 0.0))
+    elif pattern.within[1] and len(pattern.seen):
+        noise = pattern.within[0] / pattern.within[1] * len(members)
+    else:
         return None
-    if group.known is not None and total > 1.5 * n and chdtrc(n, total) < level:
-        ratio = np.sqrt(total / n)
-        mend = f" {_MEND[:-1]}, or check the sd." if len(means) > 3 else " Check the sd, and the model."
-        return graded(
-            ratio > 3,
-            f"The model misses '{group.name}' by {ratio:.1f} times the sd that you gave, so the intervals "
-            f"are too narrow.{mend}",
-        )
-    within, settings = n - len(means), len(means) - free
-    if within and settings >= 1 and total - between > 1e-9 * total:
-        ratio = (between / settings) / ((total - between) / within)
-        if ratio > 1.5 and fdtrc(settings, within, ratio) < level:
-            return graded(
-                ratio > 9,
-                f"Repeats of '{group.name}' miss the model together, {np.sqrt(ratio):.1f} times further "
-                f"than their scatter explains, so the intervals are too narrow. {_MEND}",
-            )
-    return None
+    left = (misfit - noise) / max(variation - noise, 1e-300)
+    if left < 0.25 or misfit < 1.5 * noise:
+        return None
+    level = weights.sum() if linear.posterior.noise.options.relative else weights @ measured**2
+    return graded(
+        left > 0.5 and misfit > 1e-4 * level,
+        f"The model explains only {max(1 - left, 0):.0%} of how {_outputs(pattern)} varies, noise aside, so "
+        "its parameters say little of the material. Look at the plot for a wrong unit, sign or column, a "
+        "range that excludes the answer, or missing physics.",
+    )
+
+
+def _worse_fit(evidence: Evidence) -> list[Verdict]:
+    """The discrepancy that makes up for a worse fit never reaches the user's deck."""
+    fit = evidence.fit
+    linear, p = fit.linear, len(fit.names)
+    roots = np.sqrt(linear.weights)
+    best = Refit.start(linear, np.arange(len(roots)), roots).solve(np.zeros(p), np.eye(p)).residuals
+    reported = linear.residuals_at(linear.steps(evidence.estimate.value[None]))[0] * roots
+    ratios = np.sqrt(np.bincount(linear.group, reported**2) / (np.bincount(linear.group, best**2) + 1e-6))
+    if not ratios.max() > 1.1 or reported @ reported < 1.1 * best @ best:
+        return []
+    message = (
+        f"The correlated noise model has made the fit worse: at these values, the rms error of "
+        f"'{fit.posterior.noise.groups[ratios.argmax()].name}' is {ratios.max():.1f} times that of least "
+        'squares, and your deck will miss the data by as much. Use model = "auto" under [noise], which keeps '
+        "the best fit and widens the intervals."
+    )
+    return [graded(False, message)]

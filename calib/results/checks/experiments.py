@@ -1,0 +1,59 @@
+"""Whether the experiments agree with each other, and those that were held out with the model."""
+
+import numpy as np
+from scipy.special import bdtrc
+
+from calib.errors import listing
+from calib.results.checks.verdict import Evidence, Verdict, graded, worst
+from calib.results.findings import covered
+
+
+def specimens(evidence: Evidence) -> Verdict | None:
+    """Only where there are experiments to compare."""
+    widening, own = evidence.widening, evidence.estimate.specimens
+    if not widening.pools:
+        return None
+    found, differ = [], bool(widening.specimens or widening.unlike)
+    who = "specimens" if widening.specimens or not differ else "experiments"
+    if differ and evidence.fit.posterior.noise.options.model != "auto" and widening.needed.max() > 1.2:
+        message = (
+            f"The {who} differ by more than their noise, and this noise model does not count them as "
+            f'{own.count} pieces of evidence. Use model = "auto" under [noise], which does.'
+        )
+        found.append(graded(False, message))
+    if own.apart and differ:
+        names = listing([f"{name} (in {parameter})" for name, parameter in own.apart.items()])
+        message = (
+            f"{names} stand{'s' * (len(own.apart) == 1)} apart from the other {who}, and so the scatter is "
+            'large. Look for a slipped grip, a wrong dimension or another batch; role = "validation" takes a '
+            "test out of the fit."
+        )
+        found.append(graded(False, message))
+    if not differ:
+        return worst(found, "The experiments agree with each other within their noise.")
+    return worst(found, f"The {who} differ by more than their noise, and none stands apart from the rest.")
+
+
+def validation(evidence: Evidence) -> Verdict | None:
+    """Only where an experiment was held out."""
+    names = [e.name for e in evidence.fit.posterior.data if e.role == "validation"]
+    if not names:
+        return None
+    everything, found = evidence.predictions, []
+    for name in names:
+        table = everything[everything["experiment"] == name]
+        share, count = covered(table), len(table)
+        if share < 0.8 and bdtrc(round((1 - share) * count) - 1, count, 0.05) < 0.051:
+            low, high = table["predictive_low"], table["predictive_high"]
+            widths = np.abs(2 * table["measured"] - low - high) / (high - low + 1e-300)
+            output = table["output"][widths.fillna(np.inf).idxmax()]
+            error = np.sqrt(np.mean(table["residual"][table["output"] == output] ** 2))
+            message = (
+                f"{name} was held out, and only {share:.0%} of it lies inside the 95% band (rms error "
+                f"{error:.3g} in '{output}'). The values do not carry over to that test: the model lacks "
+                "something that it needs, or its specimen differs from those that were fitted."
+            )
+            found.append(graded(share < 0.5 and not widths.mean() < 1.5, message))
+    share = covered(everything[everything["experiment"].isin(names)])
+    who = listing(names) if len(names) < 5 else f"{len(names)} experiments"
+    return worst(found, f"Of the points held out ({who}), {share:.0%} lie inside the 95% band.")
