@@ -88,7 +88,7 @@ def _pieces(linear: Linear, members: np.ndarray, tests: list[list[int]]) -> list
     data, wanted = linear.posterior.data, np.zeros(len(linear.index), dtype=bool)
     wanted[members] = True
     starts = np.append(0, np.cumsum([len(e.inputs) for e in data]))
-    found: dict[object, list[_Piece]] = {}
+    found: dict[tuple[object, object], list[_Piece]] = {}
     for test, specimens in enumerate(tests):
         for number in specimens:
             e, own = data.each[number], linear.members[number]
@@ -98,14 +98,15 @@ def _pieces(linear: Linear, members: np.ndarray, tests: list[list[int]]) -> list
                 rows = linear.rows[chosen] - starts[number]
                 for key, piece in _of_experiment(e, data.output_names[output], chosen, rows):
                     found.setdefault((piece.family, key if key is None else (test, key)), []).append(piece)
-    return [
-        _Piece(
-            each[0].family,
-            *(np.concatenate([getattr(p, key) for p in each]) for key in ("members", "places", "looks")),
-            min(_ON_A_FIELD, sum(p.wanted for p in each)) if key is None else max(p.wanted for p in each),
-        )
-        for (_, key), each in found.items()  # type: ignore[misc]
-    ]
+    return [_joined(each, is_points=key is None) for (_, key), each in found.items()]
+
+
+def _joined(each: list[_Piece], is_points: bool) -> _Piece:
+    members, places, looks = (
+        np.concatenate([getattr(p, key) for p in each]) for key in ("members", "places", "looks")
+    )
+    wanted = min(_ON_A_FIELD, len(members)) if is_points else max(piece.wanted for piece in each)
+    return _Piece(each[0].family, members, places, looks, wanted)
 
 
 def _of_experiment(

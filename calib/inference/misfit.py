@@ -69,5 +69,5 @@ def infer_misfit(pattern: Pattern, count: int, turn: int) -> Misfit:
     moved = np.array([gathered.T @ kernel @ gathered for kernel in kernels])
     spreads = noise[:, None, None] * (white + _RATIOS[ratio, None, None] * moved[which])
     spreads += np.maximum(noise, least)[:, None, None] * fine
-    best, ratio = divmod(int(chances.argmax()), len(_RATIOS))
-    return Misfit(spreads, np.eye(len(visible)) + _RATIOS[ratio] * kernels[best])
+    best, likeliest = divmod(int(chances.argmax()), len(_RATIOS))
+    return Misfit(spreads, np.eye(len(visible)) + _RATIOS[likeliest] * kernels[best])

@@ -16,10 +16,9 @@ def left_out_errors(linear: Linear) -> np.ndarray | None:
     if len(linear.members) < FEWEST:
         return None
     data, p = linear.posterior.data, len(linear.centre)
-    errors = np.full(data.values.size, np.nan)
+    errors = np.full(data.values.shape, np.nan)
     for own in linear.members.values():
         others = np.delete(np.arange(len(linear.index)), own)
         step = Refit.start(linear, others, np.sqrt(linear.weights[others])).solve(np.zeros(p), np.eye(p)).step
-        errors[linear.index[own]] = (linear.residuals_at(step[None])[0] * linear.scale)[own]
-    errors = errors.reshape(data.values.shape)
+        errors.flat[linear.index[own]] = (linear.residuals_at(step[None])[0] * linear.scale)[own]
     return -data.values * np.expm1(-errors) if linear.posterior.noise.options.relative else errors

@@ -104,5 +104,5 @@ def _bands(ax: Axes, curve: pd.DataFrame, x: str, colour: str, bands: list[Band]
                 color=colour,
                 alpha=alpha / max(1, len(ends) / 4) ** 0.5,
                 linewidth=0,
-                label=None if start else label,
+                label="" if start else label,
             )

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#b8a900")
 MODEL, ACCENT, MEASURED = COLOURS[0], COLOURS[1], "#222222"
-Band = tuple[str, str | None, float]
+Band = tuple[str, str, float]
 _OTHER_SCRIPTS = ("Noto Sans CJK JP", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans")
 _STYLE = {
     "font.size": 9,
@@ -52,7 +52,7 @@ def bands_of(answer: "Answer", labelled: bool = True) -> list[Band]:
     """Each band's columns, its label and its opacity."""
     new = "measurement" if answer.predictor.specimens is None else "specimen"
     bands = (("predictive", f"95% band of a new {new}", 0.14), ("credible", "95% band of the model", 0.4))
-    return [(columns, label if labelled else None, alpha) for columns, label, alpha in bands]
+    return [(columns, label if labelled else "", alpha) for columns, label, alpha in bands]
 
 
 def literal(text: str, width: int = 40) -> str:
