@@ -111,7 +111,9 @@ def _answer(
         history,
     )
     tables = {"predictions": predictions, **plot_tables(fit, predictor, surrogates)}
-    return Answer(summary, estimate.theta, estimate.sample.weights, predictor, tables)
+    return Answer(
+        summary, estimate.theta, estimate.sample.weights, predictor, tables, problem.decks(estimate.value)
+    )
 
 
 def _store_folder(problem: Problem, out: str | Path | None, stack: ExitStack, progress: Progress) -> Path:

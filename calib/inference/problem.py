@@ -24,7 +24,7 @@ from calib.model.priors import Prior
 from calib.progress import Progress
 from calib.simulators.budgeted import BudgetedSimulator
 from calib.simulators.records import Record
-from calib.simulators.simulator import Simulator
+from calib.simulators.simulator import Simulator, file_name
 from calib.tables.sources import Sources
 
 
@@ -82,6 +82,18 @@ class Problem:
         options = replace(self.noise, carried=errors is not None)
         noise = build_noise(self.data, options, self.adjustment, len(self.priors))
         return Posterior(forward, self.priors, self.data, noise, errors, self.allowed)
+
+    def named(self, theta: np.ndarray) -> dict[str, float]:
+        """One set of the free parameters (p,), and the fixed ones."""
+        return dict(zip(self.priors, theta.tolist(), strict=True)) | self.fixed
+
+    def decks(self, theta: np.ndarray) -> dict[str, tuple[bytes, bool]]:
+        """Every simulator's files, filled in at θ (p,). One with a name has a folder of that name."""
+        return {
+            "/".join(filter(None, [file_name(simulator.name), path])): deck
+            for simulator in self.simulators
+            for path, deck in simulator.decks(self.named(theta)).items()
+        }
 
     def check(self) -> None:
         """Refuse now what would fail after the solver's runs."""

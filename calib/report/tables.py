@@ -89,6 +89,7 @@ def _table(rows: list[dict[str, str]], minor: list[dict[str, str]]) -> Table:
 def parameters(summary: dict[str, Any]) -> Table:
     units = summary["units"]
     rows = [_row(name, figures, units.get(name, "")) for name, figures in summary["parameters"].items()]
+    rows += [_row(f"{name} (derived)", figures, "") for name, figures in summary.get("derived", {}).items()]
     table = _table(rows, _noise_rows(summary))
     if "Best fit" in table.headings:
         table.headings[1] = "Mean"

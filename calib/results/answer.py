@@ -19,7 +19,8 @@ class Answer:
 
     `tables` holds `predictions` (at the measurements) and what the plots draw: `curves` (the bands on a finer
     grid, or along all of a history), `iterations`, `first_centers` and `last_centers`, and with a surrogate
-    `runs` and `parity`.
+    `runs` and `parity`. `decks` holds the files of calibrated/ by path: the content, and whether it is a
+    program.
     """
 
     summary: dict[str, Any]
@@ -27,6 +28,7 @@ class Answer:
     weights: np.ndarray
     predictor: Predictor
     tables: dict[str, pd.DataFrame]
+    decks: dict[str, tuple[bytes, bool]]
 
     @property
     def names(self) -> list[str]:

@@ -11,7 +11,7 @@ from calib.inference.statistics import summarise
 from calib.model.derived import Derived
 from calib.model.expressions import Expression
 
-_MOST_CONDITIONS, _MOST_CALLS = 12, 2000
+_MOST_CONDITIONS, _MOST_CALLS = 12, 20_000
 
 
 def summarise_derived(
@@ -36,7 +36,7 @@ def summarise_derived(
             mass = np.full(_MOST_CALLS, 1 / _MOST_CALLS)
         for conditions in _conditions(own.roots - set(value), data):
             at_value = own({**value, **conditions})[name]
-            if isinstance(at_value, int | float):
+            if isinstance(at_value, int | float) and own.roots & set(sample):
                 columns = {key: x[rows, None] for key, x in sample.items()}
                 each = np.broadcast_to(own.many({**value, **conditions, **columns})[name], (len(rows), 1))
                 label = f"{name}[{describe(conditions)}]" if conditions else name

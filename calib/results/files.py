@@ -16,7 +16,8 @@ _DATA = (
     "model.npz",
     *map(function_copy, range(20)),
 )
-RESULT_FILES = (*_DATA, "report.html", *(f"{name}.png" for name in PLOTS))
+_DECKS = "calibrated"
+RESULT_FILES = (*_DATA, _DECKS, "report.html", *(f"{name}.png" for name in PLOTS))
 
 
 def write_result(answer: Answer, folder: Path) -> None:
@@ -25,6 +26,11 @@ def write_result(answer: Answer, folder: Path) -> None:
 
     with replacing(folder, RESULT_FILES) as staging:
         write_data(answer, staging)
+        for name, (content, is_program) in answer.decks.items():
+            path = staging / _DECKS / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+            path.chmod(path.stat().st_mode | 0o111 * is_program)
         images = render_plots(answer)
         for name, image in images.items():
             (staging / f"{name}.png").write_bytes(image)

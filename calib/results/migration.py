@@ -16,6 +16,7 @@ def from_format_1(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
     for i in range(len(data["experiments"])):
         for key in ("inputs", "values", "sd"):
             arrays[f"experiment{i}.{key}"] = arrays[f"data.{key}"][owner == i]
+    facts["decks"] = {}
     facts["models"] = [facts.pop("simulator") | names | {"together": True}]
     for key in [key for key in arrays if key.startswith("simulator.")]:
         arrays[key.replace("simulator", "model0", 1)] = arrays.pop(key)

@@ -43,6 +43,7 @@ def write_data(answer: Answer, folder: Path) -> None:
             | {"model": list(models).index(id(forward.models[e.name]))}
             for e in data
         ],
+        "decks": {name: is_program for name, (_, is_program) in answer.decks.items()},
         "tables": {name: list(table.columns) for name, table in answer.tables.items()},
     }
     arrays = {
@@ -57,6 +58,7 @@ def write_data(answer: Answer, folder: Path) -> None:
         arrays["specimens"] = predictor.specimens
     arrays |= {f"levels.{i}": values for i, values in enumerate(predictor.levels.values())}
     arrays |= {f"experiment{i}.{key}": getattr(e, key) for i, e in enumerate(data) for key in _DATA_ARRAYS}
+    arrays |= {f"decks.{i}": np.frombuffer(deck[0], np.uint8) for i, deck in enumerate(answer.decks.values())}
     for i, packed in enumerate(models.values()):
         arrays |= {f"model{i}.{key}": values for key, values in packed.arrays.items()}
         if packed.source is not None:
@@ -151,4 +153,7 @@ def _assemble(
         name: pd.DataFrame({column: arrays[f"{name}.{i}"] for i, column in enumerate(columns)})
         for name, columns in facts["tables"].items()
     }
-    return Answer(summary, arrays["theta"], arrays["weights"], predictor, tables)
+    decks = {
+        name: (arrays[f"decks.{i}"].tobytes(), own) for i, (name, own) in enumerate(facts["decks"].items())
+    }
+    return Answer(summary, arrays["theta"], arrays["weights"], predictor, tables, decks)

@@ -21,6 +21,7 @@ from calib.results.answer import FORMAT
 from calib.results.checks import run_checks
 from calib.results.checks.runs import left_out_error, unexplored_note
 from calib.results.checks.verdict import Evidence
+from calib.results.derived import summarise_derived
 from calib.results.predictor import Predictor
 from calib.simulators.simulator import Simulator
 
@@ -48,6 +49,13 @@ def build_summary(
         "format": FORMAT,
         "title": problem.title,
         "parameters": findings.parameters(estimate),
+        "derived": summarise_derived(
+            problem.derived,
+            data,
+            problem.named(estimate.value),
+            dict(zip(fit.names, estimate.theta.T, strict=True)),
+            estimate.sample.weights,
+        ),
         "correlation": spread / sd / sd[:, None],
         "fixed": problem.fixed,
         "inputs": data.input_names,

@@ -19,7 +19,7 @@ from calib.runs.run import Values
 from calib.simulators.budgeted import BudgetedSimulator
 from calib.simulators.calls import Call
 from calib.simulators.function import Code, Function, joined_hint
-from calib.simulators.simulator import Setup, settle_by_loading
+from calib.simulators.simulator import Setup, settle_by_loading, some
 from calib.user_code.fingerprints import fingerprint
 
 _CALL = "call"  # the column that numbers a run's calls, if it has several
@@ -120,6 +120,11 @@ def _settled(setup: Setup) -> Experiments:
             )
             experiments[i] = replace(e, history=True)
     unsure = [e for e in experiments if e.history is None and isinstance(e.shape, Path) and not e.turns_back]
+    if unsure and any(e.history or (e.history is None and e.turns_back) for e in experiments):
+        sources.note(
+            f"{some([e.name for e in unsure])}: taken as a history too, since the function follows others."
+        )
+        experiments, unsure = [replace(e, history=True) if e in unsure else e for e in experiments], []
     if len(unsure) > 1 or any(not e.compared[: np.flatnonzero(e.compared)[-1]].all() for e in unsure):
         sources.note(
             "The function gets only the rows that are compared, those of all experiments in one call. If it "

@@ -23,7 +23,7 @@ from calib.simulators.calls import host_of
 from calib.simulators.history_fields import HISTORY, HISTORY_FIELDS, history_digest, history_fields
 from calib.simulators.records import narrowed
 from calib.simulators.run_reader import RunReader
-from calib.simulators.simulator import Setup, settle_by_loading
+from calib.simulators.simulator import Setup, file_name, settle_by_loading
 from calib.tables.keys import TableKeys
 from calib.tables.sources import Sources, check_names
 from calib.user_code.fingerprints import fingerprint
@@ -217,7 +217,9 @@ class DeckSimulator(BudgetedSimulator):
         taken: set[str] = set()
         for number, setting in enumerate(self.settings if self.keys.templates else (), 1):
             own = (e for e in self.experiments if setting.items() <= {**e.held, **self._words_of(e)}.items())
-            folder = re.sub(r"[^\w-]+", "_", next((Path(e.name).stem for e in own), f"setting {number}"))
+            folder = file_name(
+                next((re.sub(r"\.[A-Za-z]{3,4}$", "", e.name) for e in own), f"setting {number}")
+            )
             folder = (
                 ""
                 if len(self.settings) == 1

@@ -1,5 +1,6 @@
 """What every kind of simulator offers."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -131,3 +132,8 @@ def settle_by_loading(experiments: Sequence[Experiment], sources: Sources) -> Ex
 def some(names: Sequence[str]) -> str:
     """The first few experiments' names."""
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+
+
+def file_name(name: str) -> str:
+    """A name as every system allows it for a folder."""
+    return re.sub(r"[^\w-]+", "_", name)

@@ -65,6 +65,11 @@ def test_with_a_budget_the_key_settles_it():
     )
 
 
+def test_with_a_budget_a_loop_shows_the_memory_for_all():
+    result = calib.calibrate(study(experiment([LOOP, *RISING]), {"function": plastic, "budget": 40}))
+    assert_least_squares(result, each_alone(LOOP, *RISING))
+
+
 def test_history_false_joins_the_rows_as_before():
     lengths = set()
 
