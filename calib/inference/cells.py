@@ -13,7 +13,7 @@ from calib.experiments.reversals import reversals
 from calib.experiments.rows import distinct_rows
 from calib.inference.linear import Linear
 
-_ON_A_CURVE, _PER_REVERSAL, _ON_A_FIELD, _MOST = 64, 6, 192, 256
+_ON_A_CURVE, _PER_REVERSAL, _ON_A_FIELD, _MOST = 64, 6, 192, 224
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +22,15 @@ class Cells:
 
     `along` (k, k) is the distance within one curve or field, as a share of its extent, and is infinite
     between two. `across` is the distance between places where the model may err alike: at the same abscissa
-    of curves at other conditions, or at the same place of another loop. It is None if there are none.
+    of curves at other conditions, or at the same place of another loop. It is None if there are none. `ends`
+    (2, k) is the distance from the start of a cell's curve, and from its end; off a curve it is infinite.
     """
 
     members: np.ndarray
     labels: np.ndarray
     along: np.ndarray
     across: np.ndarray | None
+    ends: np.ndarray
 
     @cached_property
     def roots(self) -> np.ndarray:
@@ -80,8 +82,14 @@ def find_cells(linear: Linear, members: np.ndarray, tests: list[list[int]]) -> C
             points = np.vstack([each[i] for i in kin])
             distances[np.ix_(family_of == number, family_of == number)] = _distances(points)
     along[piece_of[:, None] != piece_of] = np.inf
+    ends = np.full((2, count), np.inf)
+    for number, piece in enumerate(pieces):
+        if piece.places.shape[1] == 1 and len(own := np.flatnonzero(piece_of == number)) > 1:
+            ends[:, own] = along[np.ix_(own[[0, -1]], own)]
     members = np.concatenate([piece.members for piece in pieces])
-    return Cells(members, np.concatenate(labels), along, None if np.array_equal(along, across) else across)
+    return Cells(
+        members, np.concatenate(labels), along, None if np.array_equal(along, across) else across, ends
+    )
 
 
 def _pieces(linear: Linear, members: np.ndarray, tests: list[list[int]]) -> list[_Piece]:

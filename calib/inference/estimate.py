@@ -46,14 +46,12 @@ class Estimate:
     def new_specimens(self) -> Sample | None:
         """Of the next specimen's parameters, if the scatter is known."""
         specimens, reach = self.specimens, self.fit.linear.reach
-        if not (
-            specimens.dof and self.widening.applies and (self.widening.specimens or self.widening.unlike)
-        ):
+        if not (specimens.dof and self.widening.applies and self.widening.specimens):
             return None
         scatter = variance_ratios(np.array([specimens.dof]))[:, :, None] * (
             reach @ specimens.spread @ reach.T
         )
-        return sample_widened(self.fit, self.widening.spreads + scatter, self.seed)
+        return sample_widened(self.fit, self.widening.spreads + scatter, self.seed, effort=0.7)
 
     @cached_property
     def left_out(self) -> np.ndarray | None:

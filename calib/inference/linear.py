@@ -156,11 +156,16 @@ class Linear:
         """How far an error of each measurement moves the estimate's scores (n, q)."""
         return self._damp(self._axes[0]) * np.sqrt(self.weights)[:, None]
 
+    def root(self, spread: np.ndarray) -> np.ndarray:
+        """A factor (…, p, p) of the steps' posterior covariance, if the scores have the covariance (…, q,
+        q)."""
+        data = np.linalg.solve(np.linalg.cholesky(spread), self.reach)
+        prior = np.broadcast_to(np.eye(len(self.centre)), (*data.shape[:-2], *[len(self.centre)] * 2))
+        return np.linalg.inv(np.linalg.qr(np.concatenate([data, prior], axis=-2), "r"))
+
     def variances(self, spread: np.ndarray) -> np.ndarray:
-        """The parameters' variances (…, p) in prior sds, if the scores have the covariance (…, q, q)."""
-        root = np.linalg.solve(np.linalg.cholesky(spread), self.reach)
-        prior = np.broadcast_to(np.eye(len(self.centre)), (*root.shape[:-2], *[len(self.centre)] * 2))
-        return np.sum(np.linalg.inv(np.linalg.qr(np.concatenate([root, prior], axis=-2), "r")) ** 2, axis=-1)
+        """That covariance's diagonal (…, p)."""
+        return np.sum(self.root(spread) ** 2, axis=-1)
 
 
 def basis_of(slopes: np.ndarray) -> np.ndarray:

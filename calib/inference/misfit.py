@@ -1,12 +1,14 @@
 """How far a systematic misfit may have moved the estimate.
 
-The errors are taken as white noise plus a stationary process. The fit has absorbed a part of that process,
+The errors are taken as white noise plus a random process. The fit has absorbed a part of that process,
 and this part is what moves the estimate. Its size is inferred from the rest, by restricted likelihood, for a
-rough and a smooth kernel of many lengths.
+rough and a smooth kernel of many lengths, and for misfit that gathers at one end of a curve, as it does at a
+yield knee or in necking.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.special import gammaincinv, softmax
@@ -17,6 +19,7 @@ from calib.inference.statistics import strata
 
 _LENGTHS = (0.008, 0.02, 0.045, 0.08, 0.125, 0.19, 0.3, 0.5, 1.0)
 _RATIOS = np.exp(np.arange(-7.0, 14.0, 0.4))  # of the process's variance to the noise's, in one cell
+_KNEES, _ELSEWHERE = (0.03, 0.08, 0.2), (0.003, 0.05)  # their reach, and the variance away from them
 _SHARED = 0.8  # of the variance, where curves or loops err alike
 #: The prior mean of the process's variance, in units of the residuals'. Without it, a smooth residual would
 #: pass for the last trace of an enormous misfit that the parameters have absorbed.
@@ -40,6 +43,10 @@ def _kernels(cells: Cells) -> Iterator[np.ndarray]:
             yield own * sizes
             if cells.across is not None and length > 0.04:
                 yield ((1 - _SHARED) * own + _SHARED * kernel(cells.across / length)) * sizes
+    for distance, reach, elsewhere in product(cells.ends, _KNEES, _ELSEWHERE):
+        if (height := np.exp(-distance / reach)).any():
+            knee = np.outer(height, height) / np.mean(height**2) * np.exp(-cells.along / reach)
+            yield (knee + elsewhere * np.exp(-cells.along / 0.1)) * sizes
 
 
 def infer_misfit(pattern: Pattern, count: int, turn: int) -> Misfit:

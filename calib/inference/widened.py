@@ -6,7 +6,7 @@ linearised model if that will do, at no cost. Otherwise they come from the model
 follows curved ridges and keeps separate solutions apart.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,16 +20,17 @@ from calib.inference.statistics import covariance
 
 _PROBES = 32
 _BENT = 0.5  # the linearised model's error that is too much, as a share of the change that it predicts
-_EVALUATIONS = 1500  # of the model, for each parameter
+#: Evaluations for each parameter, of the linearised model and of the model itself. A posterior that was hard
+#: to sample gets a share of what it took then.
+_FREE, _PAID, _SHARE = 2000, 1000, 0.4
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Weighted `points` (n, p) in sampling coordinates. `calls` of the model were spent on widening it."""
+    """Weighted `points` (n, p) in sampling coordinates."""
 
     points: np.ndarray
     weights: np.ndarray
-    calls: int = 0
 
     @classmethod
     def of(cls, draws: pqmc.Draws, p: int) -> "Sample":
@@ -87,7 +88,11 @@ class _Density:
             total = sum(prior.log_density(x) for prior, x in zip(posterior.priors.values(), z.T, strict=True))
             total = np.where(posterior.forward.allows(posterior.theta(z)), total, -np.inf)
             inside = np.flatnonzero(total > -np.inf)
-            for rows in posterior.model.blocks(inside) if self.exact else [inside]:
+            for rows in (
+                posterior.model.blocks(inside)
+                if self.exact
+                else np.array_split(inside, len(inside) // 2000 + 1)
+            ):
                 scores, rest = self._scores((z[rows] - linear.centre) / linear.prior_sd)
                 terms = masses[:, None] - 0.5 * (
                     np.sum((roots @ scores.T) ** 2, axis=1) + rest / largest[:, None]
@@ -97,40 +102,51 @@ class _Density:
         return np.where(np.isnan(total), -np.inf, total)
 
 
-def sample_widened(fit: Fit, spreads: np.ndarray, seed: int) -> Sample:
-    """With the covariances (K, q, q) of the scores in place of the identity."""
+def sample_widened(fit: Fit, spreads: np.ndarray, seed: int, effort: float = 1.0) -> Sample:
+    """With the covariances (K, q, q) of the scores in place of the identity.
+
+    `effort` scales the number of evaluations.
+    """
     linear, p = fit.linear, len(fit.names)
-    paper, box = Sample.of(fit.draws, p), fit.posterior.box[:p]
-    sd = np.sqrt(np.median(linear.variances(spreads), axis=0))
-    near = linear.centre + np.clip(np.outer([-4, 4], sd), *linear.limits) * linear.prior_sd
-    with engine():
-        found = Sample.of(pqmc.sample(_Density(linear, spreads, False), near.T, seed=seed), p)
-        calls = 2 * _PROBES
-        if _is_bent(linear, paper, found):
-            ends = np.vstack([near, paper.equal(_PROBES, 0)])
-            box = np.column_stack([ends.min(axis=0), ends.max(axis=0)])
-            budget = max(_EVALUATIONS * p, fit.draws.evaluations // 2)
-            draws = pqmc.sample(_Density(linear, spreads, True), box, budget=budget, seed=seed)
-            found, calls = Sample.of(draws, p), calls + draws.evaluations
-    return replace(_centred(found, paper.mean), calls=calls)
+    typical = spreads[np.argsort(np.trace(spreads, axis1=1, axis2=2))[len(spreads) // 2]]
+    paper, root = Sample.of(fit.draws, p), linear.root(typical)
+    near = np.clip(np.outer([-4, 4], np.linalg.norm(root, axis=1)), *linear.limits)
+    probes = paper.equal(_PROBES, 0)
+    box = np.quantile(np.vstack([linear.centre + near * linear.prior_sd, probes]), [0, 1], axis=0).T
+    peaks = [(linear.centre, root * linear.prior_sd[:, None])]
 
+    def sample(exact: bool, budget: float) -> Sample:
+        density = _Density(linear, spreads, exact)
+        with engine():
+            return Sample.of(
+                pqmc.sample(density, box, budget=int(effort * budget), seed=seed, peaks=peaks), p
+            )
 
-def _is_bent(linear: Linear, paper: Sample, wide: Sample) -> bool:
-    """Whether the linearised model misplaces the predictions or the parameters, over either sample."""
-    back = np.linalg.solve(linear.reach.T @ linear.reach + np.eye(len(linear.centre)), linear.reach.T)
-    points = np.vstack([sample.equal(_PROBES, 0) for sample in (paper, wide)])
+    found = sample(False, _FREE * (p + 1))
+    points = np.vstack([probes, found.equal(_PROBES, 0)])
     steps = (points - linear.centre) / linear.prior_sd
+    sizes = np.linalg.norm(steps @ linear.reach.T, axis=1)
+    # The linearised model takes another solution for a point that lies far off.
+    others = probes[sizes[:_PROBES] > 3 * (len(linear.reach) ** 0.5 + 2)]
+    if len(others) or _is_bent(linear, steps):
+        peaks += [(z, peaks[0][1]) for z in others[:: -(-len(others) // 4) or 1]]
+        found = sample(True, max(_PAID * (p + 1), _SHARE * fit.draws.evaluations))
+    return _centred(found, paper.mean)
+
+
+def _is_bent(linear: Linear, steps: np.ndarray) -> bool:
+    """Whether the linearised model misplaces the predictions or the parameters at `steps`: the probes of the
+    paper's sample, then those of the widened one."""
+    back = np.linalg.solve(linear.reach.T @ linear.reach + np.eye(len(linear.centre)), linear.reach.T)
     expected = linear.slopes @ steps.T
     errors = (linear.residuals - linear.residuals_at(steps)).T - expected
+    if np.isnan(errors).any():
+        return True
     size = np.median(np.linalg.norm(linear.whiten(expected[:, _PROBES:]), axis=0))
     sd = np.median(np.abs(steps[_PROBES:]), axis=0) / 0.6745 + 1e-300
     misplaced = np.abs(back @ (linear.lever.T @ errors)).T / sd
     bent = np.maximum(np.linalg.norm(linear.whiten(errors), axis=0) / size, misplaced.max(axis=1))
-    bent = np.nan_to_num(bent, nan=np.inf)
-    # A second solution with little weight shows as a point that lies far off by the linearised model.
-    stray = np.linalg.norm(linear.whiten(expected[:, :_PROBES]), axis=0) > 5 * size
-    failed = np.isinf(bent).any()
-    return bool(failed or stray.any() or (bent.reshape(2, -1) > _BENT).mean(axis=1).max() > 0.25)
+    return bool((bent.reshape(2, -1) > _BENT).mean(axis=1).max() > 0.25)
 
 
 def _centred(sample: Sample, mean: np.ndarray) -> Sample:

@@ -69,19 +69,14 @@ def scope(summary: dict[str, Any]) -> str:
     """Whether the intervals are of a specimen or of the material."""
     if not (own := summary.get("specimens")):
         return ""
-    count, counted = own["compared"], summary["noise"]["model"] == "auto"
+    count, counted = own["repeated"], summary["noise"]["model"] == "auto"
     if own["fitted"] == 1:
         return "With one specimen, the intervals describe that specimen and not the material."
     if not own["dof"]:
-        reason = (
-            "No test was repeated" if not (count and own["alike"]) else "No specimen alone fixes a parameter"
-        )
+        reason = "No specimen alone fixes a parameter" if count else "No test was repeated"
         return f"{reason}, so the scatter from specimen to specimen is not known."
     words = "The intervals are of the material's mean. " * counted
-    if own["alike"]:
-        words += f"Scatter is the sd between the {count} specimens"
-    else:
-        words += f"Scatter is the sd between {count} unlike tests, so it holds the model's error too"
+    words += f"Scatter is the sd between the {count} specimens"
     return words + ("; with so few, it is barely known." if own["dof"] < 3 else ".")
 
 

@@ -95,8 +95,7 @@ def specimens(estimate: Estimate) -> dict[str, Any]:
     own = estimate.specimens
     return {
         "fitted": len(estimate.fit.linear.members),
-        "compared": own.count,
-        "alike": own.alike,
+        "repeated": own.count,
         "dof": own.dof,
         "apart": own.apart,
     }

@@ -81,4 +81,4 @@ def test_the_plot_draws_the_model_over_the_measurements():
     assert result.plot_prediction(ax=ax) is ax
     model, points = ax.get_lines()
     np.testing.assert_allclose(points.get_ydata(), measured().y)
-    np.testing.assert_allclose(model.get_ydata(), result.predict(x=model.get_xdata())["at_mean"])
+    np.testing.assert_allclose(model.get_ydata(), result.predict(x=model.get_xdata())["mean"])

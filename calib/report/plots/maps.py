@@ -33,6 +33,7 @@ def aspect_of(experiment: Experiment) -> float:
 
 def draw_maps(place: SubFigure, answer: "Answer", experiment: Experiment, output: str) -> None:
     table, height = answer.predictions(experiment, output), place.bbox.height / place.dpi
+    table = table.assign(residual=table["measured"] - table["mean"])
     sides = {"left": 0.07, "right": 0.98, "bottom": 0.3 / height, "top": 1 - 0.35 / height}
     grid = place.add_gridspec(3, 3, height_ratios=[height - 1.25, 0.5, 0.1], hspace=0, wspace=0.12, **sides)
     shared = Normalize(*np.quantile(table[["measured", "mean"]], [0.002, 0.998]))

@@ -17,8 +17,8 @@ def specimens(evidence: Evidence) -> Verdict | None:
     who = "specimens" if widening.specimens or not differ else "experiments"
     if differ and evidence.fit.posterior.noise.options.model != "auto" and widening.needed.max() > 1.2:
         message = (
-            f"The {who} differ by more than their noise, and this noise model does not count them as "
-            f'{own.count} pieces of evidence. Use model = "auto" under [noise], which does.'
+            f"The {who} differ by more than their noise, and this noise model takes each of their "
+            'points for new evidence. Use model = "auto" under [noise], which counts the tests instead.'
         )
         found.append(graded(False, message))
     if own.apart and differ:

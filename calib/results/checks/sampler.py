@@ -12,6 +12,12 @@ def sampler(evidence: Evidence) -> Verdict:
         only_nan = draws.nan_count and len(draws.warnings) == 1 and "NaN" in reasons and draws.ess >= 100
         advice = "Those parameter sets count as impossible; make sure that they are." if only_nan else _ADVICE
         return graded(draws.ess < 30, f"{reasons} {advice}")
+    if (ess := evidence.estimate.sample.ess) < 100:
+        return graded(
+            ess < 30,
+            f"The widened sample is worth only {ess:.0f} independent draws, so the intervals are rough. "
+            "Narrow very wide ranges, or fix parameters that the data do not inform.",
+        )
     error = max(draws.mcse[: len(fit.names)] / fit.sd)
     return Verdict(
         "pass",
