@@ -10,7 +10,7 @@ from scipy.special import gammaln
 
 import calib
 from benchmarks.problems import figures
-from tests.helpers import RANGES, X, assert_same_posterior, decay, measured, study, summary
+from tests.helpers import RANGES, X, assert_same_posterior, check, decay, measured, study, summary
 
 FORMULA = {"formula": "a * exp(-b * x)"}
 SOLVER = """
@@ -143,6 +143,21 @@ def test_a_constraint_is_part_of_the_prior(budget):
     sd = np.sqrt([np.average((x - m) ** 2, weights=mass) for x, m in zip((a, b), mean, strict=True)])
     np.testing.assert_allclose((figures(found, "mean") - mean) / sd, 0, atol=0.1)
     np.testing.assert_allclose(figures(found, "sd"), sd, rtol=0.1)
+
+
+@pytest.mark.parametrize("lost", [-np.inf, np.nan])
+def test_the_advice_on_a_region_with_no_answer_clears_the_warning(lost):
+    simulator = {"function": lambda x, a, b: decay(x, a, b) if a + b < 2.82 else np.full(len(x), lost)}
+    warned = check(summary(simulator=simulator), "sampler")
+    assert (warned["status"], "[constraints]" in warned["message"], "-inf" in warned["message"]) == (
+        "warn",
+        True,
+        False,
+    )
+    assert (
+        check(summary(simulator=simulator, constraints={"total": "a + b < 2.82"}), "sampler")["status"]
+        == "pass"
+    )
 
 
 @pytest.mark.parametrize("budget", [None, 30])

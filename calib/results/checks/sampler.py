@@ -8,10 +8,18 @@ _ADVICE = 'To allow more evaluations, raise budget under [sampler], with method 
 def sampler(evidence: Evidence) -> Verdict:
     draws, fit = evidence.fit.draws, evidence.fit
     if draws.warnings or draws.ess < 100:
-        reasons = " ".join(draws.warnings) or f"The sample is worth only {draws.ess:.0f} independent draws."
-        only_nan = draws.nan_count and len(draws.warnings) == 1 and "NaN" in reasons and draws.ess >= 100
-        advice = "Those parameter sets count as impossible; make sure that they are." if only_nan else _ADVICE
-        return graded(draws.ess < 30, f"{reasons} {advice}")
+        others = [warning for warning in draws.warnings if "NaN" not in warning]
+        if draws.ess < 100 and not others:
+            others = [f"The sample is worth only {draws.ess:.0f} independent draws."]
+        sentences = [*others, _ADVICE] if others else []
+        # The engine's own advice on NaN is for the author of a log density.
+        if any("NaN" in warning for warning in draws.warnings):
+            sentences.append(
+                f"The model gave NaN or infinity at {draws.nan_count:,} of {draws.evaluations:,} parameter "
+                "sets, which count as impossible. If they are, rule them out under [constraints], as in "
+                'total = "a + b < 1", or narrow the ranges. If not, mend the model.'
+            )
+        return graded(draws.ess < 30, " ".join(sentences))
     if (ess := evidence.estimate.sample.ess) < 100:
         return graded(
             ess < 30,

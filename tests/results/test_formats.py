@@ -1,0 +1,42 @@
+"""What release 0.1.0 stored for a function, a function with a budget, and a table of runs. Never
+regenerated."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import calib
+from calib.runs import export_runs
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.mark.parametrize("kind", ["function", "budget", "table"])
+def test_format_1_opens_and_predicts_as_before(kind, tmp_path):
+    folder = FIXTURES / "format1_kinds" / kind
+    old = calib.load(folder)
+    old.save(tmp_path)
+    for result in (old, calib.load(tmp_path)):
+        stored, elsewhere = (pd.read_csv(folder / name) for name in ("predictions.csv", "elsewhere.csv"))
+        pd.testing.assert_frame_equal(
+            result.predict()[elsewhere.columns], stored[elsewhere.columns], rtol=1e-5
+        )
+        pd.testing.assert_frame_equal(
+            result.predict(x=[0.35, 1.25], T=1.5)[elsewhere.columns], elsewhere, rtol=1e-5
+        )
+        pd.testing.assert_frame_equal(result.samples(), pd.read_csv(folder / "samples.csv"))
+        assert "95% interval" in str(result)
+
+
+def test_a_settled_store_of_format_1_needs_at_most_three_more_runs(tmp_path):
+    shutil.copytree(FIXTURES / "format1_kinds", tmp_path, dirs_exist_ok=True)
+    old, before = calib.load(tmp_path / "budget").summary(), export_runs(tmp_path / "budget")
+    assert old["simulator"]["settled"]
+    study = calib.Study.from_file(tmp_path / "budget.toml").replace(
+        noise={"model": "independent"}, sampler={}
+    )
+    found = calib.calibrate(study, out=tmp_path / "budget").summary()
+    pd.testing.assert_frame_equal(export_runs(tmp_path / "budget")[: len(before)], before)
+    assert 0 <= found["simulator"]["runs"] - old["simulator"]["runs"] <= 3
