@@ -21,9 +21,9 @@ _LENGTHS = (0.008, 0.02, 0.045, 0.08, 0.125, 0.19, 0.3, 0.5, 1.0)
 _RATIOS = np.exp(np.arange(-7.0, 14.0, 0.4))  # of the process's variance to the noise's, in one cell
 _KNEES, _ELSEWHERE = (0.03, 0.08, 0.2), (0.003, 0.05)  # their reach, and the variance away from them
 _SHARED = 0.8  # of the variance, where curves or loops err alike
-#: The prior mean of the process's variance, in units of the residuals'. Without it, a smooth residual would
+#: The scale of the prior on the process's variance over the residuals'. Without it, a smooth residual would
 #: pass for the last trace of an enormous misfit that the parameters have absorbed.
-_HIDDEN = 6.0
+_HIDDEN = 12.0
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def infer_misfit(pattern: Pattern, count: int, turn: int) -> Misfit:
         variances = 1 + _RATIOS[:, None] * np.maximum(sizes, 0.0)
         level = np.mean((axes.T @ seen) ** 2 / variances, axis=1)
         hidden = level * _RATIOS / np.mean(seen**2)
-        scores.append(-0.5 * (dof * np.log(level) + np.log(variances).sum(axis=1)) - hidden / _HIDDEN)
+        scores.append(-0.5 * (dof * np.log(level) + np.log(variances).sum(axis=1)) - (hidden / _HIDDEN) ** 2)
         levels.append(level)
     chances = softmax(np.ravel(scores))
     picks = np.searchsorted(np.cumsum(chances), strata(count, (2 + turn) ** 0.5 * np.pi % 1))

@@ -32,7 +32,7 @@ def residual_correlation(evidence: Evidence) -> Verdict:
         if clear := [sign for sign in clear if sign.size > _MATTERS[sign.kind]]:
             found.append(_not_allowed_for(evidence, pattern, _plainest(clear)))
     if model == "correlated":
-        found = _worse_fit(evidence) + found
+        found = _worse_fit(evidence) or found
     return worst(found, _no_pattern(patterns, "left after the discrepancy " * (model == "correlated")))
 
 
@@ -122,7 +122,7 @@ def _explains_little(pattern: Pattern) -> Verdict | None:
     else:
         return None
     left = (misfit - noise) / max(variation - noise, 1e-300)
-    if left < 0.25 or misfit < 1.5 * noise:
+    if left < 0.35 or misfit < 1.5 * noise:
         return None
     level = weights.sum() if linear.posterior.noise.options.relative else weights @ measured**2
     return graded(
