@@ -95,6 +95,7 @@ def find_cells(linear: Linear, members: np.ndarray, tests: list[list[int]]) -> C
 def _pieces(linear: Linear, members: np.ndarray, tests: list[list[int]]) -> list[_Piece]:
     data, wanted = linear.posterior.data, np.zeros(len(linear.index), dtype=bool)
     wanted[members] = True
+    modelled = linear.measured - linear.residuals * linear.scale
     starts = np.append(0, np.cumsum([len(e.inputs) for e in data]))
     found: dict[tuple[object, object], list[_Piece]] = {}
     for test, specimens in enumerate(tests):
@@ -104,7 +105,7 @@ def _pieces(linear: Linear, members: np.ndarray, tests: list[list[int]]) -> list
             for output in np.unique(linear.outputs[own]).tolist():
                 chosen = own[linear.outputs[own] == output]
                 rows = linear.rows[chosen] - starts[number]
-                for key, piece in _of_experiment(e, data.output_names[output], chosen, rows):
+                for key, piece in _of_experiment(e, output, chosen, rows, modelled[chosen]):
                     found.setdefault((piece.family, key if key is None else (test, key)), []).append(piece)
     return [_joined(each, is_points=key is None) for (_, key), each in found.items()]
 
@@ -118,7 +119,7 @@ def _joined(each: list[_Piece], is_points: bool) -> _Piece:
 
 
 def _of_experiment(
-    e: Experiment, output: str, members: np.ndarray, rows: np.ndarray
+    e: Experiment, output: int, members: np.ndarray, rows: np.ndarray, modelled: np.ndarray
 ) -> Iterator[tuple[object, _Piece]]:
     """Each piece, after what tells it from the test's others. Points have None: all tests' lie together."""
     shape, family = e.shape, (output, e.simulator, e.input_names, e.shape.picture)
@@ -140,7 +141,8 @@ def _of_experiment(
         wanted = _ON_A_CURVE
         places = looks = shape.scale.position(e.column(axis)[own])[:, None]
         if loops:
-            x, y = e.column(str(shape.abscissa))[own], e.values[own, e.output_names.index(output)]
+            # The model's loop and not the measured one, whose height would give the residual away.
+            x, y = e.column(str(shape.abscissa))[own], modelled[where[own]]
             places, looks = curve.position[kept, None], np.column_stack([x, y])
             wanted = min(_MOST, wanted + _PER_REVERSAL * len(reversals(x)))
         setting = tuple(e.column(n)[own[0]] for n in shape.names if n != axis and len(shape.curves) > 1)

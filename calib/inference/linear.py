@@ -57,6 +57,11 @@ class Linear:
         return np.concatenate([group.index for group in self.posterior.noise.groups])
 
     @cached_property
+    def measured(self) -> np.ndarray:
+        """In the output's unit, or the logarithm under relative noise."""
+        return np.concatenate([group.measured for group in self.posterior.noise.groups])
+
+    @cached_property
     def group(self) -> np.ndarray:
         """The number of each measurement's noise group."""
         sizes = [len(group.index) for group in self.posterior.noise.groups]

@@ -111,7 +111,7 @@ def _explains_little(pattern: Pattern) -> Verdict | None:
     """Noise is taken out of both the misfit and the measurements' variation, since no model can explain
     it."""
     linear, members = pattern.linear, pattern.cells.members
-    measured = np.concatenate([group.measured for group in linear.posterior.noise.groups])[members]
+    measured = linear.measured[members]
     weights, outputs = linear.scale[members] ** -2, linear.outputs[members]
     means = np.bincount(outputs, weights * measured) / (np.bincount(outputs, weights) + 1e-300)
     variation, misfit = weights @ (measured - means[outputs]) ** 2, np.sum(pattern.residuals[members] ** 2)

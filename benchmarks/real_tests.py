@@ -1,0 +1,157 @@
+"""The default intervals on real mechanical tests, against SciPy's least squares.
+
+Run as `python -m benchmarks.real_tests [specimens] [values] [plate] [--splits N]`.
+"""
+
+import argparse
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+import calib
+from benchmarks.problems import figures
+from benchmarks.targets import reference_folder
+from calib.progress import Progress
+from calib.study.problem import prepare
+from case_studies.gallery import beside_its_data
+
+#: Each set's range of strain, and the ranges of Y, Q and b.
+SETS = {
+    "steel_304L": ([0.005, 0.5], [(20, 60), (50, 400), (0.3, 6)]),
+    "al6061": ([0.008, 0.06], [(30, 55), (2, 40), (2, 50)]),
+}
+
+
+def voce(e: np.ndarray, Y: Any, Q: Any, b: Any) -> np.ndarray:
+    """Engineering stress over engineering strain."""
+    return (Y + Q * (1 - np.exp(-b * np.log1p(e)))) / (1 + e)
+
+
+def files_of(name: str) -> list[Path]:
+    return sorted((reference_folder() / name).iterdir())
+
+
+def tensile_study(name: str, files: list[Path]) -> calib.Study:
+    window, ranges = SETS[name]
+    columns = {"e": "engineering_strain", "stress": "engineering_stress"}
+    return calib.Study(
+        experiment={
+            "file": files,
+            "inputs": ["e"],
+            "outputs": ["stress"],
+            "columns": columns,
+            "window": {"e": window},
+        },
+        simulator={"function": voce, "vectorized": True},
+        parameters={key: {"low": low, "high": high} for key, (low, high) in zip("YQb", ranges, strict=True)},
+    )
+
+
+def fitted_alone(name: str) -> np.ndarray:
+    """Each specimen's least-squares Y, Q and b."""
+    window, ranges = SETS[name]
+    tables = (calib.read_table(file) for file in files_of(name))
+    curves = (
+        t[t["engineering_strain"].between(*window)][["engineering_strain", "engineering_stress"]]
+        for t in tables
+    )
+    return np.array(
+        [
+            least_squares(
+                lambda v, e, s: voce(e, *v) - s, np.mean(ranges, axis=1), args=tuple(curve.to_numpy().T)
+            ).x
+            for curve in curves
+        ]
+    )
+
+
+def agree(first: dict[str, Any], second: dict[str, Any]) -> np.ndarray:
+    """Whether each difference lies within its 95% interval: the two half-widths added in quadrature."""
+    widths = [(figures(s, "q975") - figures(s, "q025")) / 2 for s in (first, second)]
+    return np.abs(figures(first, "value") - figures(second, "value")) <= np.hypot(*widths)
+
+
+def specimens(splits: int) -> None:
+    print("| Set | | Value ± sd | Scatter | Own fits: sd; standard error | sd / that error | Halves agree |")
+    print("|---|---|---|---|---|---|---|")
+    for name in SETS:
+        files, rng, agreed = files_of(name), np.random.default_rng(0), []
+        found, scatter = (
+            calib.calibrate(tensile_study(name, files)).summary(),
+            fitted_alone(name).std(axis=0, ddof=1),
+        )
+        for _ in range(splits):
+            halves = np.array_split(rng.permutation(len(files)), 2)
+            studies = (tensile_study(name, [files[i] for i in half]) for half in halves)
+            agreed.append(agree(*(calib.calibrate(study).summary() for study in studies)))
+        for (key, own), sd, share in zip(
+            found["parameters"].items(), scatter, np.mean(agreed, axis=0), strict=True
+        ):
+            error = sd / len(files) ** 0.5
+            print(
+                f"| {name} | {key} | {own['value']:.4g} ± {own['sd']:.2g} | {own['scatter']:.3g} | {sd:.3g}; "
+                f"{error:.3g} | {own['sd'] / error:.1f} | {share:.0%} |",
+                flush=True,
+            )
+
+
+def values(folder: Path, names: list[str]) -> None:
+    """The model's own rms error at `value`, and the least that SciPy finds from there and from the middle."""
+    print("| Study | rms at the values | Least squares |\n|---|---|---|")
+    for name in names:
+        study = calib.Study.from_file(beside_its_data(name, folder / name))
+        value = figures(calib.calibrate(study).summary(), "value")
+        direct = study.replace(
+            simulator=study.simulator.model_dump(include={"function", "formula"}, exclude_none=True)
+        )
+        posterior = prepare(direct, Progress()).posterior()
+        data, priors = posterior.data, posterior.priors.values()
+        z = np.array([prior.coordinate(x) for prior, x in zip(priors, value, strict=True)])
+
+        def errors(z: np.ndarray, posterior: Any = posterior, data: Any = data) -> np.ndarray:
+            return (posterior.model.predict(posterior.theta(z[None]))[0] - data.values)[data.fitted]
+
+        box, starts = posterior.box, (z, posterior.box.mean(axis=1))
+        best = min(least_squares(errors, x, bounds=box.T, x_scale=np.ptp(box, axis=1)).cost for x in starts)
+        print(
+            f"| {name} | {np.sqrt(np.mean(errors(z) ** 2)):.4g} | "
+            f"{np.sqrt(2 * best / data.fitted.sum()):.4g} |",
+            flush=True,
+        )
+
+
+def plate(folder: Path) -> None:
+    path, parts = beside_its_data("plate", folder), []
+    whole = path.read_text()
+    for window in ("[1, 40]", "[40, 79]"):
+        path.write_text(whole.replace("x = [1, 79]", f"x = {window}"))
+        parts.append(calib.calibrate(path, out=folder / "result", progress=False).summary())
+        modulus, checks = parts[-1]["parameters"]["E"], parts[-1]["checks"]
+        raised = [check["name"] for check in checks if check["status"] != "pass"]
+        print(f"x in {window}: E = {modulus['value']:.0f} ± {modulus['sd']:.0f}; not passed: {raised}")
+    print("Agree:", dict(zip(parts[0]["parameters"], agree(*parts).tolist(), strict=True)))
+
+
+def main() -> None:
+    studies = ["rubber", "johnson_cook", "relaxation", "cyclic_steel"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["specimens", "values", "plate"])
+    parser.add_argument("--splits", type=int, default=10)
+    parser.add_argument("--studies", nargs="+", default=studies, choices=studies)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", calib.CalibrationWarning)
+    with tempfile.TemporaryDirectory() as folder:
+        if "specimens" in options.parts:
+            specimens(options.splits)
+        if "values" in options.parts:
+            values(Path(folder), options.studies)
+        if "plate" in options.parts:
+            plate(Path(folder))
+
+
+if __name__ == "__main__":
+    main()
