@@ -131,7 +131,8 @@ class LoadCase:
             return None
         return (
             f"its output is cut short at {name} = {sign * (sign * x).max():.4g}, before the measurements end "
-            f"at {needed:.4g} (if the deck stops there, give the experiment a window)"
+            f"at {needed:.4g} (if the deck stops there, give the experiment a window; if it broke, fracture "
+            "= true)"
         )
 
 

@@ -22,7 +22,7 @@ class Chain:
     """
 
     gaps: np.ndarray
-    #: The unit of `gaps` and of the length, in the input's own unit.
+    #: The unit of `gaps` and of the length, in the input's own unit, or in decades.
     unit: float = 1.0
 
     def whiten(self, V: np.ndarray, variance: np.ndarray, length: np.ndarray, white: np.ndarray) -> Whitened:

@@ -98,9 +98,8 @@ def _structure(
             unit = adjustment.scale
         order = np.lexsort([position, curve, output])
         same = (np.diff(curve[order]) == 0) & (np.diff(output[order]) == 0)
-        return index[order], Chain(
-            np.append(np.inf, np.where(same, np.diff(position[order]) / unit, np.inf)), unit
-        )
+        gaps = np.append(np.inf, np.where(same, np.diff(position[order]) / unit, np.inf))
+        return index[order], Chain(gaps, unit / np.log(10) if ordered[0].scale.is_log else unit)
     if len(rows) > _MOST_SCATTERED:
         raise InputError(
             f'[noise] model = "correlated" takes at most {_MOST_SCATTERED} measurements that do not lie on '

@@ -70,6 +70,7 @@ def _noise_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
         unit = "relative" if noise["relative"] else summary["units"].get(group, "")
         if kind == "length":
             unit = summary["units"].get(noise["along"], "") if noise["along"] else "of the range"
+            unit = "decades" if noise.get("logarithmic") else unit
         label = "noise scale" if kind == "sigma" and noise["model"] == "student" else _NOISE[kind]
         rows.append(_row(f"{label} of {group}", figures, unit))
     return rows

@@ -64,6 +64,7 @@ def build_summary(
         "adjustment": adjustment and {"input": adjustment.input, "scale": adjustment.scale},
         "noise": asdict(problem.noise)
         | {
+            "logarithmic": any(e.shape.scale.is_log for e in data),
             "along": axes.pop() if len(axes) == 1 else None,
             "levels": {key: summarise(x, np.full(len(x), 1 / len(x))) for key, x in predictor.levels.items()},
         },

@@ -7,6 +7,10 @@ from pydantic import BaseModel, ValidationError
 
 from calib.errors import suggest
 
+_ELSEWHERE = {
+    "parameters": "All tests share [parameters]. A specimen's own shift is offset = { name = { low = …, high = … } }."
+}
+
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
     """One line for each key that is wrong."""
@@ -16,7 +20,7 @@ def explain(error: ValidationError, root: type[BaseModel]) -> str:
         place, model = _follow(item["loc"], root)
         if item["type"] == "extra_forbidden":
             key = str(item["loc"][-1])
-            text = f"unknown key '{key}'. {suggest(key, model.model_fields)}"
+            text = f"unknown key '{key}'. {_ELSEWHERE.get(key) or suggest(key, model.model_fields)}"
         elif item["type"] == "missing":
             text = "this is required. Add it."
         elif item["type"] == "value_error":

@@ -65,3 +65,5 @@ def test_correlation_is_in_the_logarithm():
         t, {"function": lambda log_t, G, n: relax(10**log_t, G, n)}, 10, "log_t", noise=noise
     )
     assert_same_posterior(over_t.summary(), over_log.summary())
+    decades = [own.summary()["noise"]["levels"]["length[y]"]["mean"] for own in (over_t, over_log)]
+    assert decades[0] == pytest.approx(decades[1], rel=0.1)
