@@ -131,7 +131,7 @@ def plate(folder: Path) -> None:
         path.write_text(whole.replace("x = [1, 79]", f"x = {window}"))
         parts.append(calib.calibrate(path, out=folder / "result", progress=False).summary())
         modulus, checks = parts[-1]["parameters"]["E"], parts[-1]["checks"]
-        raised = [check["name"] for check in checks if check["status"] != "pass"]
+        raised = [check["message"] for check in checks if check["status"] != "pass"]
         print(f"x in {window}: E = {modulus['value']:.0f} ± {modulus['sd']:.0f}; not passed: {raised}")
     print("Agree:", dict(zip(parts[0]["parameters"], agree(*parts).tolist(), strict=True)))
 

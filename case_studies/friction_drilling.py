@@ -58,6 +58,17 @@ def study_of(data: Path | None) -> calib.Study:
     )
 
 
+def beside_the_papers(study: calib.Study, result: calib.Result, seed: int) -> str:
+    """The intervals of the paper's posterior, which takes the errors for independent, and the widened
+    ones."""
+    paper = calib.calibrate(study.replace(noise={"model": "independent"}), seed=seed)
+    lines = [f"{'95% interval':<14}{'as in the paper':<18}allowing for misfit"]
+    for name in result.summary()["parameters"]:
+        each = (r.summary()["parameters"][name] for r in (paper, result))
+        lines.append(f"{name:<14}" + "    ".join(f"{own['q025']:.3f} to {own['q975']:.3f}" for own in each))
+    return "\n".join(lines)
+
+
 def compare_samplers(result: calib.Result, data: Path | None, out: Path, seed: int) -> None:
     """The paper's comparison, on its posterior written out from the parts."""
     from sampler_comparison import compare
@@ -109,7 +120,10 @@ def main() -> None:
     data = download() if options.download else options.data
     study = study_of(data)
     result = calib.calibrate(study, out=options.out, seed=options.seed)
-    print(f"{result}\n\nReport: {options.out / 'report.html'}")
+    print(
+        f"{result}\n\n{beside_the_papers(study, result, options.seed)}\n\nReport: "
+        f"{options.out / 'report.html'}"
+    )
 
     if options.models and study.adjustment:
         others = {

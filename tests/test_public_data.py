@@ -35,7 +35,9 @@ def test_the_authors_surrogate_and_density():
 
 
 def test_the_exact_posterior_and_the_correlated_one():
-    plain = calib.calibrate(problems.drilling_study(surrogate=AUTHORS_SURROGATE))
+    plain = calib.calibrate(
+        problems.drilling_study(surrogate=AUTHORS_SURROGATE, noise={"model": "independent"})
+    )
     found, sd = plain.summary(), np.array([0.0070048, 0.0113306, 0.0095422])
     np.testing.assert_allclose(
         (figures(found, "mean") - [0.7563707, 0.8682216, 1.1693862]) / sd, 0, atol=0.03

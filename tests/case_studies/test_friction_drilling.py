@@ -19,6 +19,7 @@ def test_the_stand_in_says_what_it_is(tmp_path):
         check=True,
     ).stdout
     assert "synthetic stand-in" in said
+    assert "as in the paper" in said
     assert calib.load(tmp_path).summary()["parameters"]["eta"]["mean"] == pytest.approx(0.78, abs=0.02)
 
 

@@ -6,6 +6,8 @@ from scipy.signal import lfilter
 import calib
 from tests.helpers import RANGES, X, check, decay, long_table, measured, study, summary
 
+PAPER = {"model": "independent"}
+
 
 def assert_raised(found, name, *words):
     item = check(found, name)
@@ -76,7 +78,10 @@ def test_correlated_residuals_and_their_mend():
         }
     )
     shuffled = data.sample(frac=1, random_state=0)
-    assert_raised(summary(shuffled), "residual_correlation", 'model = "correlated"')
+    assert_raised(summary(shuffled, noise=PAPER), "residual_correlation", 'model = "auto"')
+    allowed = check(summary(shuffled), "residual_correlation")
+    assert allowed["status"] == "pass"
+    assert "allow for that" in allowed["message"]
     assert check(summary(shuffled, noise={"model": "correlated"}), "residual_correlation")["status"] == "pass"
 
 
@@ -87,7 +92,78 @@ def test_a_stated_sd_that_is_too_small():
 def test_repeats_that_miss_together():
     data = measured(np.repeat([0.2, 0.6, 1.2, 2.0], 8))
     data["y"] += np.repeat([0.1, -0.1, 0.1, -0.1], 8)
-    assert_raised(summary(data), "residual_correlation", "Repeats of 'y'")
+    assert_raised(summary(data, noise=PAPER), "residual_correlation", "Repeats of 'y'")
+
+
+def test_a_trend_that_neighbours_do_not_show():
+    data = measured(x := np.linspace(0.1, 2, 1000))
+    data["y"] += 0.01 * np.sin(8 * x)
+    assert_raised(summary(data, noise=PAPER), "residual_correlation", "follow a trend")
+
+
+def test_no_pattern_is_not_claimed_beside_a_high_correlation():
+    x = np.linspace(0.1, 2, 9)
+    data = pd.DataFrame({"x": x, "y": decay(x, 2, 0.8) + 0.01 * np.array([-1, -1, 1, 2, 1, 1, -1, -1, -1])})
+    message = check(summary(data, noise=PAPER), "residual_correlation")["message"]
+    assert "no pattern" not in message
+    assert "trend" in message or "lag-1 correlation" in message
+
+
+def test_a_model_that_explains_little_fails():
+    data = measured()
+    data["y"] += np.sin(9 * X)
+    found = check(summary(data), "residual_correlation")
+    assert found["status"] == "fail"
+    assert "explains only" in found["message"]
+
+
+def test_noise_alone_is_not_blamed_on_the_model():
+    assert (
+        check(summary(measured(np.linspace(0.1, 2, 300), sd=1.0)), "residual_correlation")["status"] == "pass"
+    )
+
+
+def test_correlated_noise_that_pulls_the_model_off_the_data():
+    x = np.linspace(0.005, 0.3, 60)
+    y = 300 + 250 * (1 - np.exp(-12 * x)) + np.random.default_rng(0).normal(0, 0.5, 60)
+    found = summary(
+        pd.DataFrame({"x": x, "y": y}),
+        simulator={"formula": "K * x**n"},
+        parameters={"K": {"low": 300, "high": 1200}, "n": {"low": 0.02, "high": 0.5}},
+        noise={"model": "correlated"},
+    )
+    assert_raised(found, "residual_correlation", "made the fit worse")
+
+
+def test_a_second_solution_near_a_limit_is_not_pressed_against_it():
+    found = summary(
+        measured(sd=0.003),
+        simulator={"formula": "a * a * exp(-b * x)"},
+        parameters=RANGES | {"a": {"low": -1.45, "high": 3}},
+    )
+    assert_raised(found, "identifiability", "Separate values")
+    assert check(found, "prior_edge")["status"] == "pass"
+
+
+@pytest.mark.parametrize(
+    ("prior", "status"), [({"distribution": "expon"}, "pass"), ({"low": 0, "high": 1}, "warn")]
+)
+def test_a_priors_natural_bound(prior, status):
+    data = measured()
+    data["y"] -= 0.2 * X
+    found = summary(
+        data, simulator={"formula": "a * exp(-b * x) + c * x"}, parameters=RANGES | {"c": prior}, noise=PAPER
+    )
+    assert check(found, "prior_edge")["status"] == status
+
+
+def test_halves_of_a_field_that_disagree():
+    rng = np.random.default_rng(0)
+    x, z = rng.uniform(0, 4, 400), rng.uniform(0, 1, 400)
+    for drift, status in ((0.0, "pass"), (0.01, "warn")):
+        data = pd.DataFrame({"x": x, "z": z, "y": 2 * x + 1 + drift * x**2 + rng.normal(0, 0.01, 400)})
+        found = summary(data, {"inputs": ["x", "z"]}, simulator={"formula": "a * x + b + 0 * z"})
+        assert check(found, "field_halves")["status"] == status
 
 
 def test_an_answer_outside_the_runs():

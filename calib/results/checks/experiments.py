@@ -34,6 +34,43 @@ def specimens(evidence: Evidence) -> Verdict | None:
     return worst(found, f"The {who} differ by more than their noise, and none stands apart from the rest.")
 
 
+def field_halves(evidence: Evidence) -> Verdict | None:
+    """Only where a field was fitted. Its region is a choice, so the answer should not depend on it."""
+    linear = evidence.fit.linear
+    fields = [n for n in linear.members if linear.posterior.data.each[n].shape.picture == "maps"]
+    if not fields:
+        return None
+    found = [verdict for n in fields if evidence.widening.misfits and (verdict := _halves(evidence, n))]
+    return worst(
+        found, "The two halves of each field agree, within the intervals or their own noise.", most=1
+    )
+
+
+def _halves(evidence: Evidence, number: int) -> Verdict | None:
+    """By the linearised model, on either side of the middle of the field's longest side."""
+    linear, data, names = evidence.fit.linear, evidence.fit.posterior.data, evidence.fit.names
+    e, own = data.each[number], linear.members[number]
+    along = e.shape.names[np.ptp(e.shape.inputs, axis=0).argmax()]
+    x = data.inputs[linear.rows[own], data.input_names.index(along)]
+    middle, steps, variance = np.median(x), [], np.zeros(len(names))
+    for rows in (own[x <= middle], own[x > middle]):
+        inverse = np.linalg.pinv(np.vstack([linear.slopes[rows], np.eye(len(names))]))
+        steps.append(inverse[:, : len(rows)] @ linear.unexplained[rows])
+        variance += np.sum(inverse**2, axis=1)
+    limit = np.maximum(2 * evidence.estimate.sample.sd / linear.prior_sd, 4 * np.sqrt(variance))
+    if not len(apart := np.flatnonzero(np.abs(steps[0] - steps[1]) > limit)):
+        return None
+    first, second = linear.theta(np.array(steps))
+    values = "; ".join(f"{names[i]} = {first[i]:.4g} and {second[i]:.4g}" for i in apart[:2])
+    return graded(
+        False,
+        f"The halves of {e.name} below and above {along} = {middle:.3g} call for different values "
+        f"({values}). So the intervals hold for this region as a whole, and another region may fall outside "
+        "them. Look for out-of-plane motion, lens distortion, a varying thickness or a wrong boundary "
+        "condition.",
+    )
+
+
 def validation(evidence: Evidence) -> Verdict | None:
     """Only where an experiment was held out."""
     names = [e.name for e in evidence.fit.posterior.data if e.role == "validation"]

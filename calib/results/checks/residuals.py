@@ -50,7 +50,7 @@ def _left_by_the_noise_model(evidence: Evidence) -> list[Pattern]:
 
 
 def _plainest(signs: list[Sign]) -> Sign:
-    return min(signs, key=lambda sign: ["neighbours", "sd", "repeats", "trend"].index(sign.kind))
+    return min(signs, key=lambda sign: ["neighbours", "sd", "trend", "repeats"].index(sign.kind))
 
 
 def _outputs(pattern: Pattern) -> str:
