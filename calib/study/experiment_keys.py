@@ -42,7 +42,10 @@ def one_for_each_condition(blocks: Any) -> list[Any]:
                     "files by name, and give one value for each, in the same order"
                 )
         for i, file in enumerate(files):
-            each.append(block | {"file": [file], "conditions": given | {n: x[i] for n, x in lists.items()}})
+            own = {"file": [file], "conditions": given | {name: x[i] for name, x in lists.items()}}
+            if isinstance(file, pd.DataFrame):  # which has no name of its own
+                own |= {"file": file, "name": f"{block.get('name') or ''} specimen {i + 1}".strip()}
+            each.append(block | own)
     return each
 
 

@@ -7,9 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from calib.errors import suggest
 
-_ELSEWHERE = {
-    "parameters": "All tests share [parameters]. A specimen's own shift is offset = { name = { low = …, high = … } }."
-}
+_ELSEWHERE = {"parameters": "All tests share [parameters]. For a shift of each specimen's own, use offset."}
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
