@@ -32,7 +32,7 @@ class Parameter(Keys):
     @classmethod
     def _bare_number(cls, given: Any) -> Any:
         if isinstance(given, int | float | np.number):
-            return {"value": int(given) if isinstance(given, np.integer) else given}
+            return {"value": given}
         if not isinstance(given, dict | cls):
             raise ValueError("write { low = …, high = … }, or one number to fix the parameter")
         return given
