@@ -13,12 +13,12 @@ TABLE.attrs["units"] = {"x": "µm"}
 
 
 def test_runs_read_back_exactly_from_a_moved_folder(tmp_path):
-    with RunStore(tmp_path / "a b#?") as store:
+    with RunStore(tmp_path / "a b#%41") as store:
         good, bad, waiting = store.plan("one", [{"a": 1 / 3}, {"a": np.float32(2)}, {"a": 3}])
         store.finish(bad, error="diverged", log_tail="end")
         store.finish(good, table=TABLE, folder=store.folder / "runs" / "0001", seconds=2.5)
-    assert len(export_runs(tmp_path / "a b#?")) == 5
-    with RunStore((tmp_path / "a b#?").rename(tmp_path / "moved")) as store:
+    assert len(export_runs(tmp_path / "a b#%41")) == 5
+    with RunStore((tmp_path / "a b#%41").rename(tmp_path / "moved")) as store:
         first, second = store.runs("one")
         assert store.pending("one") == [(waiting, {"a": 3})]
         assert store.runs("two") == store.pending("two") == []
