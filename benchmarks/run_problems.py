@@ -1,10 +1,8 @@
 """The problems on which solver runs are counted. Drilling, the column and the steel have real
 measurements."""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
-from math import copysign, exp
 from zlib import crc32
 
 import numpy as np
@@ -13,6 +11,8 @@ import pandas as pd
 from benchmarks import problems
 from benchmarks.problems import Problem, _ranges
 from benchmarks.targets import reference_folder
+from case_studies.column.cantilever import column_force
+from case_studies.cyclic_steel.chaboche import chaboche
 
 Measured = tuple[Problem, np.ndarray]
 
@@ -113,74 +113,10 @@ def narrow_peaks(seed: int) -> Measured:
     return _synthetic(_curve(peaks, np.linspace(0, 1, 300), 0.03, **ranges), seed)
 
 
-def column_force(displacement: np.ndarray, crack: float, Mp: float, Mc: float) -> np.ndarray:
-    """A cantilever on a hysteretic spring, in kN and m, whose tip follows the displacement."""
-    import openseespy.opensees as ops
-
-    length, modulus, inertia = 1.6, 3e7, crack * 0.4**4 / 12
-    stiffness = 30 * modulus * inertia / length
-    backbone = [Mp, Mp / stiffness, Mc, 0.1, 0.1 * Mp, 0.2]
-    ops.wipe()
-    ops.logFile(os.devnull, "-noEcho")
-    ops.model("basic", "-ndm", 2, "-ndf", 3)
-    for node, height in enumerate([0.0, 0.0, length], 1):
-        ops.node(node, 0.0, height)
-    ops.fix(1, 1, 1, 1)
-    ops.fix(2, 1, 1, 0)
-    ops.uniaxialMaterial("Hysteretic", 1, *backbone, *(-x for x in backbone), 1.0, 1.0, 0.0, 0.0, 0.0)
-    ops.element("zeroLength", 1, 1, 2, "-mat", 1, "-dir", 3)
-    ops.geomTransf("PDelta", 1)
-    ops.element("elasticBeamColumn", 2, 2, 3, 0.16, 1.1 * modulus, inertia, 1)
-    ops.timeSeries("Constant", 1)
-    ops.pattern("Plain", 1, 1)
-    ops.load(3, 0.0, -744.0, 0.0)
-    ops.timeSeries("Path", 2, "-dt", 1.0, "-values", 0.0, *map(float, displacement), "-useLast")
-    ops.pattern("Plain", 2, 2)
-    ops.sp(3, 1, 1.0)
-    ops.system("BandGeneral")
-    ops.numberer("Plain")
-    ops.constraints("Transformation")
-    ops.test("NormDispIncr", 1e-10, 200)
-    ops.algorithm("Newton")
-    ops.integrator("LoadControl", 1.0)
-    ops.analysis("Static")
-    force = np.full(len(displacement), np.nan)
-    for i in range(len(force)):
-        if ops.analyze(1):  # Newton's method can hop between two branches for ever
-            ops.algorithm("ModifiedNewton", "-initial")
-            if ops.analyze(1):
-                break
-            ops.algorithm("Newton")
-        force[i] = ops.eleForce(2, 4)
-    return force
-
-
 def column(seed: int) -> Measured:
     table = pd.read_csv(reference_folder() / "concrete_column" / "column.csv")
     priors = _ranges(crack=(0.05, 0.8), Mp=(100, 500), Mc=(100, 600))
     return Problem(column_force, table[["displacement"]], priors, np.nan), table["force"].to_numpy()
-
-
-def chaboche(
-    strain: np.ndarray, E: float, sy: float, Q: float, b: float, C1: float, g1: float, C2: float, g2: float
-) -> np.ndarray:
-    """Uniaxial stress under Voce's hardening and two back stresses, from a virgin state, in plain Python."""
-    stress, plastic, total, a1, a2 = [], 0.0, 0.0, 0.0, 0.0
-    for e in strain.tolist():
-        trial = E * (e - plastic)
-        if abs(trial - a1 - a2) > sy + Q * (1 - exp(-b * total)):
-            sign, step = copysign(1.0, trial - a1 - a2), 0.0
-            for _ in range(50):
-                d1, d2 = (C1 / g1 - sign * a1) * exp(-g1 * step), (C2 / g2 - sign * a2) * exp(-g2 * step)
-                left = Q * exp(-b * (total + step))
-                excess = sign * trial - E * step - (C1 / g1 - d1) - (C2 / g2 - d2) - (sy + Q - left)
-                if abs(excess) < 1e-9:
-                    break
-                step += excess / (E + g1 * d1 + g2 * d2 + b * left)
-            a1, a2 = sign * (C1 / g1 - d1), sign * (C2 / g2 - d2)
-            plastic, total = plastic + sign * step, total + step
-        stress.append(E * (e - plastic))
-    return np.array(stress)
 
 
 STEEL_PRIORS = _ranges(E=(150e3, 250e3), sy=(100, 400), Q=(10, 250), b=(1, 50)) | {

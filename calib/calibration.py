@@ -16,15 +16,16 @@ from calib.inference.design.driver import run_campaign
 from calib.inference.estimate import Estimate
 from calib.inference.fit import Fit
 from calib.inference.problem import Problem
-from calib.inference.sampling import as_peaks, rough_fit, sample_posterior
+from calib.inference.sampling import as_peaks, rough_fit, sample_directly, sample_posterior
 from calib.progress import Progress
 from calib.results.answer import Answer
 from calib.results.checks.verdict import Evidence
 from calib.results.collect import plot_tables, predict_measured
+from calib.results.confirmation import confirmation
 from calib.results.files import RESULT_FILES
 from calib.results.folder import require_usable
 from calib.results.result import Result
-from calib.results.summary import build_summary
+from calib.results.summary import build_summary, plain
 from calib.runs import RunStore
 from calib.study.problem import prepare
 from calib.study.study import Study, all_simulators
@@ -86,22 +87,26 @@ def _answer(
         progress.begin("Finding where the surrogate's error matters")
         rough = rough_fit(posterior, seed, as_peaks(posterior, modes))
         posterior = problem.posterior(surrogates, rough.errors_to_carry())
-    progress.begin("Sampling the posterior", keys.budget)
-    draws = sample_posterior(
-        posterior,
-        seed=seed,
-        method=keys.method,
-        budget=keys.budget,
-        peaks=as_peaks(posterior, modes),
-        progress=progress.advance,
-    )
+    if not surrogates and keys.method == "auto" and keys.budget is None:
+        draws = sample_directly(posterior, seed, progress)
+    else:
+        progress.begin("Sampling the posterior", keys.budget)
+        peaks = as_peaks(posterior, modes)
+        draws = sample_posterior(
+            posterior,
+            seed=seed,
+            method=keys.method,
+            budget=keys.budget,
+            peaks=peaks,
+            progress=progress.advance,
+        )
     fit = Fit(posterior, draws)
     estimate = Estimate(fit, seed)
 
     progress.begin("Checking the answer")
     predictor, predictions = predict_measured(estimate)
     history = campaign.history if campaign else []
-    accuracy = assess(fit, surrogates, campaign) if surrogates else None
+    accuracy = assess(estimate, surrogates, campaign) if surrogates else None
     summary = build_summary(
         problem,
         Evidence(estimate, predictions, problem.simulators, surrogates, accuracy),
@@ -111,6 +116,9 @@ def _answer(
         history,
     )
     tables = {"predictions": predictions, **plot_tables(fit, predictor, surrogates)}
+    figures, table = (campaign and confirmation(campaign, estimate)) or (None, None)
+    summary["confirmation"] = plain(figures)
+    tables |= {} if table is None else {"confirmation": table}
     return Answer(
         summary, estimate.theta, estimate.sample.weights, predictor, tables, problem.decks(estimate.value)
     )

@@ -13,6 +13,9 @@ from scipy.linalg.lapack import dpotrf
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
+from surrogates.picking import evenly
+
+_MOST_ROWS = 120  # to fit the kernel on
 _ROUNDING = 1e-13
 _SINGULAR = 1e12
 #: How many independent outputs a long output counts as, against the hyperparameters' prior.
@@ -151,6 +154,10 @@ def fit_kernel(
 
     `bendable` (d,) marks the positive inputs whose power may be fitted.
     """
+    if len(X) > _MOST_ROWS:  # the nearest rows, and a share of the others
+        order, near = np.argsort(remoteness), _MOST_ROWS * 2 // 3
+        rows = np.append(order[:near], order[near:][evenly(len(X) - near, _MOST_ROWS - near)])
+        X, Y, remoteness = X[rows], Y[rows], remoteness[rows]
     n, d = X.shape
     focus, changes = X[remoteness.argmin()], Y - Y[remoteness.argmin()]
     changes = changes / (np.abs(changes).max() or 1.0)

@@ -12,6 +12,7 @@ from calib.emulation.training import Training
 from calib.inference.design.campaign import Campaign
 from calib.inference.design.cloud import Cloud
 from calib.inference.design.stage import Stage
+from calib.inference.estimate import Estimate
 from calib.inference.fit import Fit
 from calib.inference.modes import evaluate
 from calib.inference.run_errors import at_measurements
@@ -22,8 +23,8 @@ _KNOWS_BOX = 0.3  # the left-out error, as a share of the spread, up to which a 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """`shift` (p,) is how far the error may move each estimate, in its sds, and `uncarried` (p,) the part
-    of that which `uncertainty = true` cannot put into the intervals.
+    """`shift` (p,) is how far the error may move each estimate, in its reported sds, and `uncarried` (p,) the
+    part of that which `uncertainty = true` cannot put into the intervals.
 
     `share` is the size of the error at the answer over that of the residuals. `near` gives each output's rms
     error on left-out runs near the answer. `whole_box` says whether the surrogates hold all over the priors'
@@ -40,7 +41,8 @@ class Accuracy:
     unsettled: str | None = None
 
 
-def assess(fit: Fit, surrogates: Sequence[Surrogate], campaign: Campaign | None) -> Accuracy:
+def assess(estimate: Estimate, surrogates: Sequence[Surrogate], campaign: Campaign | None) -> Accuracy:
+    fit, widening = estimate.fit, estimate.widening.factors
     p, posterior = len(fit.names), fit.posterior
     near = {id(s): _near_runs(fit, s.training) for s in surrogates}
     tables = [s for s in surrogates if not isinstance(s.training.emulator.model, FocusedModel)]
@@ -62,8 +64,8 @@ def assess(fit: Fit, surrogates: Sequence[Surrogate], campaign: Campaign | None)
             1.0, *(np.sqrt(np.mean(s.training.surprise[np.concatenate(near[id(s)])] ** 2)) for s in tables)
         )
         lost = np.hstack([standardised(s.training, near[id(s)]) for s in tables])
-        uncarried = fit.shift_by(lost)
-        shift = np.hypot(local * fit.surrogate_shift, uncarried)
+        uncarried = fit.shift_by(lost) / widening
+        shift = np.hypot(local * fit.surrogate_shift / widening, uncarried)
         size = float(np.hypot(local * np.linalg.norm(fit.errors), np.linalg.norm(lost)))
     errors: dict[str, float] = {}
     for surrogate in surrogates:
@@ -76,8 +78,8 @@ def assess(fit: Fit, surrogates: Sequence[Surrogate], campaign: Campaign | None)
         return Accuracy(shift, uncarried, share, errors, whole_box=True)
 
     decisions = campaign.decisions.values()
-    expected = _expected_error(fit, stage)
-    seen = [w.miss / max(1.0, w.distance / 2) / stage.widening for d in decisions for w in d.proof.witnesses]
+    expected = _expected_error(fit, stage) / widening
+    seen = [w.miss / max(1.0, w.distance / 2) / widening for d in decisions for w in d.proof.witnesses]
     unsettled = next(filter(None, (decision.lacking for decision in decisions)), None)
     if unsettled:  # nothing shows that the error is now less than it last was
         expected = np.max([expected, *seen[:1]], axis=0)
@@ -93,7 +95,7 @@ def _expected_error(fit: Fit, stage: Stage) -> np.ndarray:
     z = fit.points[pqmc.resample(spread, fit.draws.weights, _TYPICAL, method="systematic", seed=0)]
     cloud = Cloud(z, np.full(len(z), 1 / len(z)), *evaluate(stage.landscape, z, len(stage.scale)))
     variance = np.sum([doubt.variance(cloud) for own in stage.doubts.values() for doubt in own], axis=0)
-    return np.sqrt(variance.reshape(2, -1).max(axis=0)) / stage.widening
+    return np.sqrt(variance.reshape(2, -1).max(axis=0))
 
 
 def _near_runs(fit: Fit, training: Training) -> list[np.ndarray]:

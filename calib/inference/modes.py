@@ -1,7 +1,8 @@
 """A posterior's peaks by Levenberg and Marquardt's method, from many starts side by side."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -42,6 +43,8 @@ class Mode:
     residuals: np.ndarray
     slopes: np.ndarray
     root: np.ndarray
+    #: How many climbs ended here.
+    reached: int = 1
 
     @property
     def log_mass(self) -> float:
@@ -156,6 +159,8 @@ def climb(landscape: Landscape, starts: np.ndarray, size: int, steps: int = 40) 
             sizes, turn = np.linalg.eigh(curvature[i])
             root = unit[:, None] * turn / np.sqrt(np.maximum(sizes, 1.0))
             modes.append(Mode(z[i], float(values[i]), residuals[i], slopes[i], root))
+    ends = Counter(int(np.argmin([mode.distance(x[None])[0] for mode in modes])) for x in z)
+    modes = [replace(mode, reached=ends[i]) for i, mode in enumerate(modes)]
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 

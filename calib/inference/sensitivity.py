@@ -48,8 +48,8 @@ def _saltelli_design(
 ) -> list[np.ndarray]:
     """Two samples A and B (n, p), then A with each column in turn taken from B."""
     p = len(priors)
-    uniform = qmc.Sobol(2 * p, seed=seed).random(_BASE_SAMPLE)
-    a, b = np.empty((2, _BASE_SAMPLE, p))
+    uniform = qmc.Sobol(2 * p, seed=seed).random(_BASE_SAMPLE // (2 if p > 6 else 1))
+    a, b = np.empty((2, len(uniform), p))
     for i, (name, prior) in enumerate(priors.items()):
         values = prior.value(np.clip(prior.quantile(np.linspace(0.0005, 0.9995, 1000)), *prior.box))
         low, high = ranges.get(name, (-np.inf, np.inf))
@@ -64,7 +64,7 @@ def _indices(values: np.ndarray, names: list[str]) -> dict[str, dict[str, float]
     # Each point that varies is taken twice, because SciPy fails on a single one.
     points = np.repeat(np.flatnonzero(variance >= 1e-12 * variance.max()), 2)
     values = values[:, points] - values[:2, points].mean(axis=(0, 2))[:, None]
-    found = sobol_indices(func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=_BASE_SAMPLE)
+    found = sobol_indices(func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=values.shape[2])
     shares = variance[points] / variance[points].sum()
     first, total = (
         np.clip(shares @ order.reshape(len(points), -1), 0, 1)

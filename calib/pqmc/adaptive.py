@@ -15,9 +15,10 @@ from .mixture import TAIL_SHARE, Mixture, apportion
 from .peaks import Survey
 from .pool import Batch, Pool
 from .start import look_around, on_peaks
-from .stopping import GOAL_ESS, Round
+from .stopping import FAIR_ESS, GOAL_ESS, STALLED, Round, stalled
 
 _MOST_EVALUATIONS = 500_000  # without a budget
+_EARLIEST_STALL = 40_000
 _SEARCH_SHARE = 0.4  # of the budget, at most
 # The share of the draws kept for the last batch, when the proposal has settled and when it has not.
 _LAST_SHARE = {True: 0.75, False: 0.4}
@@ -36,8 +37,10 @@ def _draw(pool: Pool, mixture: Mixture, n: int, settled: bool, rng: np.random.Ge
     return Round(batch, n, before, pool.all, bool(mixture.chart.bends))
 
 
-def _adapt(pool: Pool, survey: Survey, limit: int, open_ended: bool, rng: np.random.Generator) -> Round:
-    """Draw and refit by turns. Returns the last round, which ends the budget or is accurate enough."""
+def _adapt(
+    pool: Pool, survey: Survey, limit: int, open_ended: bool, patience: float, rng: np.random.Generator
+) -> tuple[Round, list[str]]:
+    """Draw and refit by turns. Returns the last round, and what is wrong with it."""
     density = pool.density
     room = limit - density.evaluations
     candidates = on_peaks(survey)
@@ -47,6 +50,7 @@ def _adapt(pool: Pool, survey: Survey, limit: int, open_ended: bool, rng: np.ran
         (_draw(pool, mixture, pilot, False, rng) for mixture in candidates), key=lambda r: r.efficiency
     )
     settled = last.efficiency > 0.6
+    worth: list[tuple[int, float]] = []  # the evaluations after each round, and the most ESS until then
     while density.evaluations < limit:
         if survey.follow_up(pool.all, last.surprise, (limit - density.evaluations) / 4):
             fresh = on_peaks(survey)
@@ -58,6 +62,8 @@ def _adapt(pool: Pool, survey: Survey, limit: int, open_ended: bool, rng: np.ran
         n *= 2 if settled else 1.5 if last.steady and last.efficiency > 0.3 else 1.15
         if open_ended and settled:
             n = max(n, 1.2 * GOAL_ESS / last.efficiency)
+        if density.evaluations + n > patience:  # no more than a fair result needs
+            n = min(n, max(1.4 * FAIR_ESS / max(last.efficiency, 1e-6), density.evaluations / 4))
         size, left = _power_of_two(n), limit - density.evaluations
         if left - size < _LAST_SHARE[settled] * room:
             size = left
@@ -65,7 +71,12 @@ def _adapt(pool: Pool, survey: Survey, limit: int, open_ended: bool, rng: np.ran
         settled = last.settled
         if open_ended and last.accurate:
             break
-    return last
+        worth.append((density.evaluations, max(pool.all.ess, worth[-1][1] if worth else 0.0)))
+        if density.evaluations > patience and last.fair:
+            return last, []
+        if density.evaluations > max(2 * patience, _EARLIEST_STALL) and stalled(worth):
+            return last, [STALLED.format(density.evaluations), *last.problems(False)]
+    return last, last.problems(open_ended)
 
 
 def sample(
@@ -76,6 +87,7 @@ def sample(
     seed: int | None = 0,
     progress: Progress | None = None,
     peaks: Sequence[tuple[ArrayLike, ArrayLike]] = (),
+    patience: int | None = None,
 ) -> Draws:
     """Draw a weighted sample from a density, knowing only roughly where to look.
 
@@ -93,6 +105,9 @@ def sample(
         progress: Called with the number of evaluations so far.
         peaks: The density's peaks, if they are known: for each, a point (p,) near it and a rough square
             root (p, p) of its covariance. They take the place of the search from many starts.
+        patience: For a dear density and no budget. After so many evaluations, an effective sample size of
+            1,000 and means good to 0.03 standard deviations will do. After twice as many, and 40,000 at
+            least, it gives up with a warning if more evaluations have stopped helping.
 
     Raises:
         NoMassError: If the log density is -inf or NaN at every point tried.
@@ -116,9 +131,11 @@ def sample(
         allowance = _SEARCH_SHARE * (limit - density.evaluations)
         if not survey.adopt(known, allowance):
             survey.search(pool.all, allowance)
-        last = _adapt(pool, survey, limit, budget is None, rng)
+        last, problems = _adapt(
+            pool, survey, limit, budget is None, patience if patience and budget is None else np.inf, rng
+        )
         batch = last.batch if last.batch.ess else pool.all
-        problems = survey.problems() + last.problems(budget is None)
+        problems = survey.problems() + problems
     pool.report(batch)
     keep = batch.weights > 0
     x, values, log_weights = batch.x[keep], batch.values[keep], batch.log_weights[keep]

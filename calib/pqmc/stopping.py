@@ -11,6 +11,19 @@ from .weights import log_sum
 GOAL_ESS = 3000
 _AWKWARD_ESS = 600  # the least to trust where the proposals had trouble
 _GOAL_ERROR = 0.01  # standard deviations
+FAIR_ESS, _FAIR_ERROR = 1000, 0.03
+
+STALLED = (
+    "The sampler stopped after {:,} evaluations, because more had ceased to help. Narrow the starting "
+    "ranges, fix parameters that are hardly informed, or choose some in which the distribution is closer to "
+    "normal."
+)
+
+
+def stalled(worth: list[tuple[int, float]]) -> bool:
+    """Whether the last two thirds of the evaluations have failed to double the effective sample size."""
+    spent, now = worth[-1]
+    return now < 2 * max((ess for evaluations, ess in worth if evaluations <= spent / 3), default=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +74,13 @@ class Round:
         # A curved ridge can run on unseen past the last draws, so its far tails must be filled too.
         filled = batch.tail_ess(0.01) > 20 and (not self.curved or batch.tail_ess(0.001) > 6)
         return filled and not weight_problems(batch.weights) and not self.problems(False)
+
+    @property
+    def fair(self) -> bool:
+        """Whether the batch will do where evaluations are dear."""
+        batch = self.batch
+        enough = batch.ess > FAIR_ESS and np.all(batch.mcse <= _FAIR_ERROR * batch.sd)
+        return bool(enough) and not weight_problems(batch.weights) and not self.problems(False)
 
     def problems(self, open_ended: bool) -> list[str]:
         """Reasons to distrust the batch as a result, beyond what its weights show."""

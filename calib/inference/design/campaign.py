@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from calib.emulation.screening import Screened
 from calib.emulation.surrogate import Surrogate
+from calib.experiments.load_case import LoadCase
 from calib.inference.design.decision import Decision
 from calib.inference.design.placement import Made, spread_out
 from calib.inference.design.proof import NEAR, WITNESSES, Proof, Witness, witnesses
@@ -21,6 +22,7 @@ from calib.progress import Progress
 from calib.runs import Run
 from calib.runs.run import Values
 from calib.simulators.budgeted import BudgetedSimulator
+from calib.simulators.records import Record
 
 Runs = Mapping[BudgetedSimulator, list[Run]]
 Counts = tuple[int, ...]
@@ -43,8 +45,10 @@ class Campaign:
     progress: Progress
     latest: Stage | None = None
     decisions: dict[BudgetedSimulator, Decision] = field(default_factory=dict)
-    _runs: Runs = field(default_factory=dict)
+    runs: Runs = field(default_factory=dict)
     _schedules: dict[BudgetedSimulator, Schedule] = field(default_factory=dict)
+    _records: dict[tuple[BudgetedSimulator, int], dict[LoadCase, list[Record]]] = field(default_factory=dict)
+    _screenings: dict[tuple[BudgetedSimulator, int], list[Screened]] = field(default_factory=dict)
     _stages: dict[Counts, Stage | None] = field(default_factory=dict)
     _estimates: dict[Counts, dict[str, dict[str, float]] | None] = field(default_factory=dict)
 
@@ -111,30 +115,31 @@ class Campaign:
 
     @property
     def _counts(self) -> Counts:
-        return tuple(map(len, self._runs.values()))
+        return tuple(map(len, self.runs.values()))
 
     def _take(self, runs: Runs) -> None:
         if tuple(map(len, runs.values())) != self._counts:
-            self.latest, self.decisions, self._runs = None, {}, dict(runs)
+            self.latest, self.decisions, self.runs = None, {}, dict(runs)
             whole = self.problem.surrogate.needs_whole_box
             self._schedules = {s: Schedule(s, s.explores or whole, own) for s, own in runs.items()}
 
     def _screened(self, simulator: BudgetedSimulator, count: int) -> list[Screened]:
         if (simulator, count) not in self._screenings:
-            if len(self._screenings) > _KEPT_STAGES * len(self._runs):
+            if len(self._screenings) > _KEPT_STAGES * len(self.runs):
                 del self._screenings[next(iter(self._screenings))]
-            self._screenings[simulator, count] = screen_all(
-                simulator, simulator.read(self._runs[simulator][:count])
-            )
+            read = [self._read(simulator, run) for run in self.runs[simulator][:count]]
+            records = {case: [record for own in read for record in own[case]] for case in simulator.cases}
+            self._screenings[simulator, count] = screen_all(simulator, records)
         return self._screenings[simulator, count]
 
-    @cached_property
-    def _screenings(self) -> dict[tuple[BudgetedSimulator, int], list[Screened]]:
-        return {}
+    def _read(self, simulator: BudgetedSimulator, run: Run) -> dict[LoadCase, list[Record]]:
+        if (simulator, run.id) not in self._records:
+            self._records[simulator, run.id] = simulator.read([run])
+        return self._records[simulator, run.id]
 
     def _stage(self, counts: Counts) -> Stage | None:
         if counts not in self._stages:
-            each = dict(zip(self._runs, counts, strict=True))
+            each = dict(zip(self.runs, counts, strict=True))
             screened = {simulator: self._screened(simulator, count) for simulator, count in each.items()}
             enough = all(
                 runs.distinct >= len(runs.parameters) + 2 for own in screened.values() for runs in own
@@ -147,18 +152,18 @@ class Campaign:
 
     def _batches_back(self, simulator: BudgetedSimulator) -> Iterator[tuple[Counts, list[Run]]]:
         """The simulator's latest batches, each with the counts of runs before it."""
-        counts = dict(zip(self._runs, self._counts, strict=True))
+        counts = dict(zip(self.runs, self._counts, strict=True))
         for _ in range(_MOST_BATCHES_BACK):
             end, counts = counts[simulator], {s: self._schedules[s].before(n) for s, n in counts.items()}
             if counts[simulator] < end:
-                yield tuple(counts.values()), self._runs[simulator][counts[simulator] : end]
+                yield tuple(counts.values()), self.runs[simulator][counts[simulator] : end]
 
     def _witnesses(self, stage: Stage, simulator: BudgetedSimulator) -> list[Witness]:
         """From as many of the latest batches as it takes."""
         doubts = stage.doubts[simulator]
         found: list[Witness] = []
         for counts, runs in self._batches_back(simulator):
-            z, reach = np.unique(simulator.coordinates(runs), axis=0), NEAR * stage.widening.min()
+            z, reach = np.unique(simulator.coordinates(runs), axis=0), NEAR * stage.reach
             if any((doubt.distance[doubt.rows_at(point)] < reach).any() for doubt in doubts for point in z):
                 if len(found) >= WITNESSES * len(doubts) or not (before := self._stage(counts)):
                     break
@@ -171,7 +176,7 @@ class Campaign:
         return self.problem.posterior()
 
     def _made(self, simulator: BudgetedSimulator) -> Made:
-        runs = self._runs[simulator]
+        runs = self.runs[simulator]
         left_out = {
             run.values.tobytes() for own in self._screened(simulator, len(runs)) for run in own.failed
         }

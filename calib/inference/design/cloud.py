@@ -11,6 +11,7 @@ from calib.inference.modes import Landscape, Mode, evaluate
 
 _SIZE = 256
 _SWEEPS = 12
+_FAR_EVERY = 7
 
 
 @dataclass(frozen=True)
@@ -49,15 +50,19 @@ def draw_cloud(landscape: Landscape, modes: list[Mode], seed: int) -> Cloud:
     """By importance sampling from normals on the modes; where they fit badly, a random walk follows."""
     p, size = len(modes[0].z), len(modes[0].residuals)
     rng = np.random.default_rng(seed)
-    half = ndtri(qmc.Sobol(p, seed=rng).random(_SIZE // 2).clip(1e-6, 1 - 1e-6)) * (1 + 0.4 / np.sqrt(p))
+    half = ndtri(qmc.Sobol(p, seed=rng).random(_SIZE // 2).clip(1e-6, 1 - 1e-6))
+    # Some go further, for the long tails that few measurements leave.
+    scales = (1 + 0.3 / np.sqrt(p)) * np.array([1.0, 3.0])
+    half *= np.where(np.arange(len(half)) % _FAR_EVERY == 1, scales[1], scales[0])[:, None]
     shocks = np.stack([half, -half], axis=1).reshape(-1, p)
     parts = np.array_split(shocks, len(modes))
     z = np.vstack([mode.z + part @ mode.root.T for mode, part in zip(modes, parts, strict=True)])
     z[np.cumsum([0, *map(len, parts[:-1])])] = [mode.z for mode in modes]
     values, residuals = evaluate(landscape, z, size)
     proposal = [
-        -0.5 * (mode.distance(z) / (1 + 0.4 / np.sqrt(p))) ** 2 - np.linalg.slogdet(mode.root)[1]
+        np.log(share) - 0.5 * (mode.distance(z) / scale) ** 2 - np.linalg.slogdet(scale * mode.root)[1]
         for mode in modes
+        for share, scale in zip((_FAR_EVERY - 1, 1), scales, strict=True)
     ]
     weights = softmax(values - logsumexp(proposal, axis=0))
     if 1 / (weights @ weights) > _SIZE / 4:

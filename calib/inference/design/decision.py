@@ -8,10 +8,11 @@ import numpy as np
 from calib.errors import describe
 from calib.inference.design import search
 from calib.inference.design.doubt import Doubt
-from calib.inference.design.placement import Made, apart, sharpen, towards
+from calib.inference.design.placement import Made, apart, sharpen, towards, within_reach
 from calib.inference.design.proof import AT_ANSWER, Proof
 from calib.inference.design.schedule import Schedule
 from calib.inference.design.stage import Stage
+from calib.inference.failures import frontier
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,23 @@ class Decision:
         return points[~self.made.shunned(points)]
 
     @cached_property
+    def unproven(self) -> np.ndarray:
+        """Points (m, p) of the posterior that lie towards failed runs, and beyond all that succeeded."""
+        made, cloud = self.made, self._stage.cloud
+        kept, failed = (np.unique(made.z[own], axis=0) for own in (~made.failed, made.failed))
+        return cloud.z[frontier(cloud.z[:, made.columns], cloud.weights, kept, failed)]
+
+    @cached_property
+    def unreached(self) -> np.ndarray:
+        points = search.unreached(self._stage, self._doubts)
+        return points[~self.made.shunned(points) & (self.made.gap(points) > 1e-2)]
+
+    @cached_property
     def blocked(self) -> bool:
         """Whether the answer lies so deep among failed runs that more would be wasted."""
         count = (2 * len(self.made.columns) + 4) * self.schedule.per_point
         nearest = self.made.nearest(self._stage.modes[0].z[None], count)
-        return bool(nearest.sum() >= 0.7 * count and nearest[0, 0])
+        return bool(nearest.sum() >= 0.7 * count and nearest[0, 0] and len(self._unvisited))
 
     @cached_property
     def precise(self) -> bool:
@@ -58,7 +71,7 @@ class Decision:
 
     @property
     def settled(self) -> bool:
-        return self.precise and not len(self.rivals) and not len(self.unexplored)
+        return self.lacking is None
 
     @property
     def lacking(self) -> str | None:
@@ -71,10 +84,14 @@ class Decision:
             return "the surrogate is not yet accurate enough there"
         if not self.precise:
             return "too few runs confirm it"
+        if len(self.unproven):
+            return "the solver may fail within its posterior"
         if len(self.rivals):
             return f"another solution is not ruled out near {self._place(self.rivals[0])}"
         if len(self.unexplored):
             return f"a better fit is not ruled out near {self._place(self.unexplored[0])}"
+        if len(self.unreached):
+            return "the surrogate does not reach each specimen's own parameters"
         return None
 
     def _place(self, z: np.ndarray) -> str:
@@ -96,8 +113,12 @@ class Decision:
         if free and (turn or count > 1 or not len(self._unvisited)):
             points += apart(self.unexplored, count if self.precise else (count + 1) // 2, made)
         points += [towards(z, stage, made) for z in self._unvisited]
-        if free:
+        if free and (turn or count > 1 or self.precise):
             points += list(self.rivals)
+        if self.proof.precise:
+            points += list(self.unproven)
+        if self.precise:
+            points += apart(self.unreached, count, made)
         best = stage.modes[0].z
         wanted = self.proof.promising and not self.proof.confirmed if count == 1 else not len(self._unvisited)
         if (
@@ -108,8 +129,8 @@ class Decision:
             points.append(towards(best, stage, made))
         points = points[:count]
         if len(points) < count and not self.precise:
-            points += sharpen(count - len(points), stage, self.proof.simulator, made, points)
-        return points
+            points += sharpen(count - len(points), self.proof, made, points)
+        return [within_reach(point, stage, made) for point in points]
 
     def neediest_setting(self, turn: int) -> int:
         """Where settings take turns, the one at which the answer is least known; or else `turn`."""

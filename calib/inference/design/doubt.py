@@ -84,12 +84,22 @@ class Doubt:
         return self._as_residuals(self.training.left_out)
 
     @cached_property
+    def _fitted(self) -> np.ndarray:
+        emulator = self.training.emulator
+        return emulator.outputs(self.model.kriging.predict(self.model.inputs).reshape(emulator.scores.shape))
+
+    def outputs(self, row: int) -> np.ndarray:
+        """What a run gave at the measurements (rows, o)."""
+        posterior, rows = self.landscape.posterior, np.split(np.arange(len(self._fitted)), len(self.z))[row]
+        rest = at_measurements(
+            posterior, posterior.theta(self.z[[row]])[0], self.training, self._fitted, [rows]
+        )
+        return (self.landscape.predict(self.z[[row]]) + rest)[0]
+
+    @cached_property
     def real(self) -> np.ndarray:
         """The runs' own residuals (n, N) in units of the noise, which the surrogate need not pass through."""
-        emulator = self.training.emulator
-        fitted = emulator.outputs(
-            self.model.kriging.predict(self.model.inputs).reshape(emulator.scores.shape)
-        )
+        fitted = self._fitted
         return np.nan_to_num(self.landscape.residuals(self.z), nan=1e50) * self.scale + self._as_residuals(
             fitted
         )
@@ -176,7 +186,9 @@ class Doubt:
         return np.outer(np.sqrt(share), np.linalg.norm(self.modes[0].shift(self._factors), axis=0))
 
     def _loadings(self, cloud: Cloud) -> np.ndarray:
-        return (cloud.residuals * self.scale) @ self._factors.T
+        """How fast (M, m) the log density falls along each factor; an inferred noise grows with the
+        misfit."""
+        return (cloud.residuals * self.landscape.scales(cloud.residuals) ** 2 / self.scale) @ self._factors.T
 
     def variance(self, cloud: Cloud) -> np.ndarray:
         """Of the error (2p,) in each mean and each sd, in sds squared."""

@@ -63,10 +63,11 @@ def run_campaign(campaign: Campaign, store: RunStore) -> None:
                 break
             for simulator in busy:
                 simulator.check_program()
-                progress.begin("Running the solver", sum(s.budget for s in simulators))
-                progress.advance(count := sum(map(len, runs.values())))
-                runners[simulator].finish_pending()
-                runs[simulator] = stored_runs(simulator, store)
+                count = sum(map(len, runs.values()))
+                progress.begin("Running the solver", sum(s.budget for s in simulators), done=count)
+                ended = runners[simulator].finish_pending()
+                new = [run for run in ended if simulator.applies(run.values, run.table)]
+                runs[simulator] = sorted([*runs[simulator], *new], key=lambda run: run.id)
     campaign.catch_up(runs)
     if campaign.latest is None or campaign.latest.runs < sum(map(len, runs.values())):
         raise _too_few(runs, store)

@@ -8,12 +8,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
+from calib.emulation.emulator import reach_of
 from calib.errors import InputError
-from calib.inference.design.proof import tolerance
+from calib.inference.design.proof import Proof, tolerance
 from calib.inference.design.stage import Stage
 from calib.inference.modes import evaluate, over_box
 from calib.model.priors import Prior
-from calib.simulators.budgeted import BudgetedSimulator
 
 _CANDIDATES = 64  # at each of the scales below, in sds
 _SCALES = (1, 2, 4, 8, 16)
@@ -93,6 +93,16 @@ def towards(goal: np.ndarray, stage: Stage, made: Made) -> np.ndarray:
     return points[np.argmax(np.where(made.shunned(points) | (made.gap(points) == 0), -np.inf, values))]
 
 
+def within_reach(point: np.ndarray, stage: Stage, made: Made) -> np.ndarray:
+    """The `point` (p,), at most a step beyond the box and the runs so far, and not quite on a limit."""
+    priors, columns = stage.landscape.priors, made.columns
+    box, support = np.array([prior.box for prior in priors]), np.array([prior.support for prior in priors])
+    inset = np.minimum(1e-4 * np.array([prior.sd for prior in priors]), 0.01 * stage.modes[0].sd)
+    point = np.clip(point, support[:, 0] + inset, support[:, 1] - inset)
+    point[columns] = np.clip(point[columns], *reach_of(np.vstack([box[columns].T, made.z])))
+    return point
+
+
 def apart(points: np.ndarray, count: int, made: Made) -> list[np.ndarray]:
     """The first `count` of `points` (m, p) that are nearer to a run than to one another."""
     chosen: list[np.ndarray] = []
@@ -104,24 +114,24 @@ def apart(points: np.ndarray, count: int, made: Made) -> list[np.ndarray]:
     return chosen
 
 
-def sharpen(
-    count: int, stage: Stage, simulator: BudgetedSimulator, made: Made, planned: list[np.ndarray]
-) -> list[np.ndarray]:
+def sharpen(count: int, proof: Proof, made: Made, planned: list[np.ndarray]) -> list[np.ndarray]:
     """One by one, the points that most reduce the expected error of the answer, after those `planned`."""
+    stage, simulator = proof.stage, proof.simulator
+    # Once the error is small, all that is lacking is a test of that, within the posterior.
+    scales = _SCALES[:2] if proof.precise else _SCALES
     rng, p = np.random.default_rng([stage.seed, stage.runs]), len(stage.modes[0].z)
     each = max(_CANDIDATES, 2 * count) // len(stage.modes)
     around = [
         mode.z + scale * np.sqrt(3 / p) * rng.standard_normal((each, p)) @ mode.root.T
         for mode in stage.modes
-        for scale in _SCALES
+        for scale in scales
     ]
     points = np.vstack([*around, stage.cloud.z[::4]])
     # Beyond the box, a run goes only as far as the posterior does.
-    box, support = (
-        np.array([getattr(prior, key) for prior in stage.landscape.priors]).T for key in ("box", "support")
+    low, high = np.transpose([prior.box for prior in stage.landscape.priors])
+    points = np.clip(
+        points, np.minimum(low, stage.cloud.z.min(axis=0)), np.maximum(high, stage.cloud.z.max(axis=0))
     )
-    low, high = np.minimum(box[0], stage.cloud.z.min(axis=0)), np.maximum(box[1], stage.cloud.z.max(axis=0))
-    points = np.clip(points, np.maximum(low, support[0]), np.minimum(high, support[1]))
     points = points[stage.landscape.allows(points) & (made.gap(points) > 0)]
     points = np.vstack([*planned, points])
     handicap = np.where(made.shunned(points), 1e-12, 1.0)

@@ -34,31 +34,42 @@ class Witness:
     """A run at `distance` sds from the answer, and what a stage that did not know it had foreseen.
 
     `miss` (p,) is how far its departure from the forecast would move each estimate, and `moved` (p,) how far
-    the answer has moved since. Both are in sds.
+    the answer has moved since. Both are in sds. It is the `row` of `doubt`, and `forecast` (rows, o) was its.
     """
 
     distance: float
     miss: np.ndarray
     moved: np.ndarray
+    doubt: Doubt
+    row: int
+    forecast: np.ndarray
 
 
 def witnesses(stage: Stage, before: Stage, doubts: list[Doubt], z: np.ndarray) -> list[Witness]:
     """Of the runs at z (m, k), which `before` did not know, those that are near the answer."""
     landscape, cloud = stage.landscape, stage.cloud
 
-    def foreseen(points: np.ndarray) -> np.ndarray:
-        return landscape.whiten(before.landscape.predict(points))
-
     with np.errstate(all="ignore"):
-        change = landscape.log_likelihood(foreseen(cloud.z)) - landscape.log_likelihood(cloud.residuals)
+        earlier = landscape.whiten(before.landscape.predict(cloud.z))
+        change = landscape.log_likelihood(earlier) - landscape.log_likelihood(cloud.residuals)
     moved, found = cloud.moved(cloud.values + change), []
     for point in z:
         for doubt in doubts:
             for i in doubt.rows_at(point):
-                if doubt.distance[i] < NEAR * stage.widening.min():
-                    missed = doubt.real[i] - foreseen(doubt.z[[i]])[0] * stage.scale
+                if doubt.distance[i] < NEAR * stage.reach:
+                    forecast = before.landscape.predict(doubt.z[[i]])
+                    missed = doubt.real[i] - landscape.whiten(forecast)[0] * stage.scale
                     mode = min(stage.modes, key=lambda mode: mode.distance(doubt.z[[i]])[0])
-                    found.append(Witness(doubt.distance[i], np.abs(mode.shift(missed[None])[0]), moved))
+                    found.append(
+                        Witness(
+                            doubt.distance[i],
+                            np.abs(mode.shift(missed[None])[0]),
+                            moved,
+                            doubt,
+                            i,
+                            forecast[0],
+                        )
+                    )
     return found
 
 
@@ -99,10 +110,18 @@ class Proof:
     @property
     def confirmed(self) -> bool:
         """Whether one of the witnesses was at the answer itself, or an earlier run was at its very point."""
-        reach, doubts = self.stage.widening.min(), self.stage.doubts[self.simulator]
+        reach, doubts = self.stage.reach, self.stage.doubts[self.simulator]
         return any(w.distance < AT_ANSWER * reach for w in self.witnesses) or all(
             doubt.distance.min() < 0.02 * reach for doubt in doubts
         )
+
+    @property
+    def confirming(self) -> list[Witness]:
+        """For each load case whose runs cover all of its conditions, the witness at the answer, if any."""
+        near = sorted(
+            (w for w in self.witnesses if w.distance < 3 * self.stage.reach), key=lambda w: -w.distance
+        )
+        return list({id(w.doubt): w for w in near if not w.doubt.least_known}.values())
 
     @property
     def complete(self) -> bool:

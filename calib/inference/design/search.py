@@ -4,6 +4,9 @@ import numpy as np
 
 from calib.inference.design.doubt import Doubt
 from calib.inference.design.stage import Stage
+from calib.inference.modes import Mode
+from calib.inference.specimens import own_parameters
+from calib.inference.widening import widening
 
 #: A fit that misses more than this share of the measurements' variation may well be a local minimum.
 _POOR_FIT = 0.3
@@ -11,6 +14,8 @@ _POOR_FIT = 0.3
 _RULED_OUT = 4.0
 #: A better fit could hide where the forecast comes within this many errors of one.
 _HIDES = 2.0
+_UNLIKELY = 4.0  # in log prior density, below the answer's
+_OF_SCATTER = 0.1
 _VISITED = 3.0  # sds
 
 
@@ -22,24 +27,34 @@ def unvisited(stage: Stage, doubts: list[Doubt]) -> np.ndarray:
     """The modes (m, p) that no real run has come near, and where the surrogate is in doubt."""
     z = np.array([mode.z for mode in stage.modes])
     away = [
-        max(mode.distance(doubt.z).min() for doubt in doubts) > _VISITED * stage.widening.min()
-        for mode in stage.modes
+        max(mode.distance(doubt.z).min() for doubt in doubts) > _VISITED * stage.reach for mode in stage.modes
     ]
     return z[away & ((_error(doubts, z) > 0.3) | (np.arange(len(z)) == 0))]
 
 
 def rivals(stage: Stage, doubts: list[Doubt]) -> np.ndarray:
     """Lower peaks (m, p) that could turn out as good as the answer, the likeliest first."""
-    if not stage.rivals:
+    best, landscape = stage.modes[0], stage.landscape
+
+    def prior(mode: Mode) -> float:
+        return mode.value - landscape.log_likelihood(mode.residuals[None])[0]
+
+    # A peak that looks nothing like the measurements is only the surrogate's ignorance.
+    fair = max(_POOR_FIT, 2 * landscape.unexplained(best.residuals))
+    peaks = [
+        m
+        for m in stage.rivals
+        if prior(m) > prior(best) - _UNLIKELY and landscape.unexplained(m.residuals) < fair
+    ]
+    if not peaks:
         return stage.pool[:0]
-    best, z = stage.modes[0], np.array([mode.z for mode in stage.rivals])
-    worse = np.array([np.sum((m.residuals * stage.scale) ** 2) for m in stage.rivals]) - np.sum(
-        (best.residuals * stage.scale) ** 2
-    )
-    # A peak that loses by its prior, or by its narrowness, cannot gain from more runs either.
-    gap = np.sqrt(np.maximum(worse, 2 * (best.log_mass - np.array([m.log_mass for m in stage.rivals]))))
-    ratio = gap / _error(doubts, z)
-    return z[np.argsort(ratio)[: np.sum(ratio < _RULED_OUT)]]
+    z = np.array([mode.z for mode in peaks])
+    squares = np.array([np.sum((mode.residuals * stage.scale) ** 2) for mode in (best, *peaks)])
+    lighter = best.log_mass - np.array([mode.log_mass for mode in peaks])
+    ratio = np.sqrt(np.maximum(squares[1:] - squares[0], 2 * lighter)) / _error(doubts, z)
+    # The longer the search, the better a peak must look to be worth a run.
+    patience = min(1.0, (5 * len(doubts[0].columns) + 5) / len(doubts[0].z))
+    return z[np.argsort(ratio)[: np.sum(ratio < _RULED_OUT * patience)]]
 
 
 def unexplored(stage: Stage, doubts: list[Doubt], *, thorough: bool) -> np.ndarray:
@@ -57,3 +72,21 @@ def unexplored(stage: Stage, doubts: list[Doubt], *, thorough: bool) -> np.ndarr
     hiding = poor & (misfit - _HIDES * error < 0.7 * np.linalg.norm(best))
     hiding |= thorough & (np.linalg.norm(residuals - best, axis=1) < open_error)
     return stage.pool[hiding][np.argsort(-(open_error / misfit)[hiding])]
+
+
+def unreached(stage: Stage, doubts: list[Doubt]) -> np.ndarray:
+    """Specimens' own parameters (m, p) at which the surrogate errs by much of their scatter, the worst
+    first."""
+    if len(stage.fit.linear.members) < 2 or not widening(stage.fit).specimens:
+        return stage.pool[:0]
+    best, theta = stage.modes[0], np.array(list(own_parameters(stage.fit).theta.values()))
+    if len(theta) < 2:
+        return stage.pool[:0]
+    z = np.column_stack(
+        [prior.coordinate(x) for prior, x in zip(stage.landscape.priors, theta.T, strict=True)]
+    )
+    z = np.where(np.isnan(theta), best.z, z)
+    scatter = np.maximum(z.std(axis=0, ddof=1) / best.sd, np.sqrt(len(z)))
+    error = np.max(np.linalg.norm([doubt.shift_at(z) for doubt in doubts], axis=0) / scatter, axis=1)
+    z = z[np.argsort(-error)[: np.sum(error > _OF_SCATTER)]]
+    return z[stage.landscape.allows(z)]

@@ -13,16 +13,20 @@ from calib.emulation.surrogate import Surrogate
 from calib.errors import RunError
 from calib.inference.design.cloud import Cloud, draw_cloud
 from calib.inference.design.doubt import Doubt
+from calib.inference.fit import Fit
 from calib.inference.landscape import HeldNoise
 from calib.inference.modes import Mode, climb, evaluate, hilltops, over_box
 from calib.inference.problem import Problem
 from calib.inference.sampling import NO_MASS
 from calib.inference.statistics import summarise
+from calib.inference.widening import widening
+from calib.pqmc import Draws
 from calib.simulators.budgeted import BudgetedSimulator
 
 _POOL = 256
 _LIGHT = 7.0  # a mode whose log mass is this far below the greatest holds none
 _MOST_MODES = 4
+_WIDEST = 10.0
 
 
 @dataclass(frozen=True)
@@ -61,9 +65,39 @@ class Stage:
         return {s: np.sum([d.variance(self.cloud) for d in own], axis=0) for s, own in self.doubts.items()}
 
     @cached_property
+    def fit(self) -> Fit:
+        """The cloud as a rough fit."""
+        cloud, hyper = self.cloud, self.landscape.hyper
+        points = np.hstack([cloud.z, np.tile(hyper, (len(cloud.z), 1))])
+        ess = float(1 / (cloud.weights @ cloud.weights))
+        draws = Draws(
+            points=points,
+            weights=cloud.weights,
+            log_density=cloud.values,
+            mean=cloud.weights @ points,
+            mcse=np.append(cloud.sd, 0 * hyper) / np.sqrt(ess),
+            best=np.append(self.modes[0].z, hyper),
+            ess=ess,
+            pareto_k=np.nan,
+            log_evidence=np.nan,
+            evaluations=len(points),
+            nan_count=0,
+            warnings=(),
+            history=(),
+        )
+        return Fit(self.landscape.posterior, draws)
+
+    @cached_property
     def widening(self) -> np.ndarray:
         """By how much (p,) the reported intervals will be wider than this posterior's."""
-        return np.ones(len(self.modes[0].z))
+        if self.landscape.posterior.noise.options.model != "auto":
+            return np.ones(len(self.modes[0].z))
+        return np.clip(widening(self.fit).factors, 0.5, _WIDEST)
+
+    @cached_property
+    def reach(self) -> float:
+        """How many sds count as one, in telling whether a run is near the answer."""
+        return float(np.sqrt(self.widening.min()))
 
     @cached_property
     def estimates(self) -> dict[str, dict[str, float]]:

@@ -8,7 +8,7 @@ from calib.emulation.focused_model import FocusedModel
 from calib.emulation.screening import Screened
 from calib.emulation.surrogate import Surrogate
 from calib.experiments.matching import REACH
-from calib.inference.failures import share_among_failures
+from calib.inference.failures import reaches_failures, share_among_failures
 from calib.inference.fit import Fit
 from calib.results.checks.verdict import Evidence, Verdict, graded, worst
 
@@ -56,7 +56,7 @@ def surrogate_accuracy(evidence: Evidence) -> Verdict:
         return graded(shift > 2 and not carried, message)
     advice = (
         f"{more}."
-        if carried
+        if carried or fit.posterior.noise.options.model == "student"
         else f"{more}, or allow for that error with uncertainty = true under [surrogate]."
     )
     if accuracy.share > 0.5 and not carried:
@@ -193,7 +193,7 @@ def _failures(fit: Fit, runs: Screened) -> Verdict:
     done = np.nan_to_num(np.array([run.values for run in everything]))
     failed = np.arange(len(done)) >= len(runs.kept)
     share = _among_failures(fit, runs)
-    among = share > 0.05
+    among = reaches_failures(share)
     first = runs.failed[0]
     where = _region(done, failed, runs.parameters)
     advice = (

@@ -43,6 +43,7 @@ class Runner:
         self._solver, self._store, self._keys = solver, store, keys
         self._judge, self._on_finish, self._applies = judge, on_finish, applies
         self._executor: Executor | None = None
+        self._ended: list[Run] = []  # kept between batches, since reading them all again is slow
 
     def __enter__(self) -> Self:
         store, fingerprint = self._store, self._solver.fingerprint
@@ -66,7 +67,7 @@ class Runner:
         pending = dict(self._store.pending(self._solver.fingerprint))
         if not pending:
             return []
-        runs = self.runs()
+        runs = self._ended = self._ended or self.runs()
         earlier = len(runs)
         with unwinding_on_termination():
             try:
@@ -77,6 +78,7 @@ class Runner:
                     pending, runs, self._store, executor, self._keys.workers, self._judge, self._on_finish
                 ).finish()
             except BaseException:
+                self._ended = []
                 self._close_executor()
                 raise
         return sorted(runs[earlier:], key=lambda run: run.id)

@@ -1,0 +1,67 @@
+"""The real run at the answer, beside the measurements and beside what the surrogate had foreseen for it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.inference.design.campaign import Campaign
+from calib.inference.estimate import Estimate
+
+_SAME = 0.05  # reported sds
+
+
+def confirmation(campaign: Campaign, estimate: Estimate) -> tuple[dict[str, Any], pd.DataFrame] | None:
+    """The figures, and a row for each measurement; None if no run was made at the answer.
+
+    A study of several load cases or settings has a run for each.
+    """
+    posterior, sample = estimate.fit.posterior, estimate.sample
+    data, sd = (
+        posterior.data,
+        np.sqrt(sample.weights @ (estimate.theta - sample.weights @ estimate.theta) ** 2),
+    )
+    solver, surrogate = np.full((2, *data.values.shape), np.nan)
+    runs, distance = {}, 0.0
+    for simulator, decision in campaign.decisions.items():
+        for witness in decision.proof.confirming:
+            doubt = witness.doubt
+            rows = np.isin(data.row_names, [e.name for e in doubt.focusing.runs.case.experiments])
+            solver[rows], surrogate[rows] = doubt.outputs(witness.row)[rows], witness.forecast[rows]
+            theta = posterior.theta(doubt.z[[witness.row]])[0]
+            distance = max(distance, (np.abs(theta - estimate.value) / (sd + 1e-300))[doubt.columns].max())
+            own = dict(zip(simulator.parameters, theta[doubt.columns], strict=True))
+            made = [
+                r
+                for r in campaign.runs[simulator]
+                if witness.row in doubt.rows_at(simulator.coordinates([r])[0])
+            ]
+            runs |= {run.id: own for run in made}
+    if not runs:
+        return None
+    frames = [
+        pd.DataFrame(
+            {
+                "experiment": data.row_names,
+                "output": name,
+                **dict(zip(data.input_names, data.inputs.T, strict=True)),
+            }
+        )
+        .assign(measured=data.values[:, i], solver=solver[:, i], surrogate=surrogate[:, i])
+        .loc[np.isfinite(data.values[:, i] + solver[:, i])]
+        for i, name in enumerate(data.output_names)
+    ]
+
+    def rms(differences: np.ndarray) -> dict[str, float]:
+        own = zip(data.output_names, np.where(data.fitted, differences, np.nan).T, strict=True)
+        return {name: np.sqrt(np.nanmean(x**2)) for name, x in own if np.isfinite(x).any()}
+
+    figures = {
+        "runs": sorted(runs),
+        "parameters": [runs[id] for id in sorted(runs)],
+        "distance": distance,
+        "at_value": distance < _SAME,
+        "rmse": rms(solver - data.values),
+        "gap": rms(solver - surrogate),
+    }
+    return figures, pd.concat(frames, ignore_index=True)
