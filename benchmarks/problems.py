@@ -1,6 +1,6 @@
 """Calibration problems for the benchmarks. All but drilling have synthetic measurements."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +29,10 @@ class Problem:
     noise: float
     #: The same model without a solver's jitter, if it has any.
     ideal: Callable[..., np.ndarray] | None = None
+    #: Parameters near each of the posterior's peaks, where those are known.
+    solutions: Sequence[Sequence[float]] = ()
+    #: The share of each range to which an optimiser is asked to find the answer.
+    resolution: float = 1e-4
 
     @property
     def box(self) -> np.ndarray:
@@ -149,7 +153,7 @@ def drilling_as_solver() -> tuple[Problem, np.ndarray]:
         "gamma1": {"low": 0.5, "high": 1.0, "tails": [10, 100]},
         "gamma2": {"low": 0.75, "high": 1.25, "tails": [10, 10]},
     }
-    return Problem(thrust, travel, priors, np.nan), measured
+    return Problem(thrust, travel, priors, np.nan, solutions=[[0.756, 0.868, 1.169]]), measured
 
 
 def figures(summary: dict[str, Any], key: str) -> np.ndarray:

@@ -21,6 +21,7 @@ def _synthetic(problem: Problem, seed: int, truth: list[float] | None = None) ->
     """Each seed has a truth and noise of its own."""
     rng = np.random.default_rng([seed, 1])
     values = problem.truth(rng) if truth is None else np.array(truth)
+    problem = replace(problem, solutions=[*problem.solutions, values.tolist()])
     return problem, problem.at(values) + rng.normal(0, problem.noise, len(problem.inputs))
 
 
@@ -98,7 +99,8 @@ def two_solutions(seed: int) -> Measured:
         return a * np.exp(-x / s) + b * np.exp(-x / t)
 
     ranges = {"a": (0.2, 3), "s": (0.3, 12), "b": (0.2, 3), "t": (0.3, 12)}
-    return _synthetic(_curve(decays, np.linspace(0, 20, 60), 0.01, **ranges), seed, [1, 1, 2, 8])
+    problem = _curve(decays, np.linspace(0, 20, 60), 0.01, **ranges)
+    return _synthetic(replace(problem, solutions=[[2, 8, 1, 1]]), seed, [1, 1, 2, 8])
 
 
 def narrow_peaks(seed: int) -> Measured:
@@ -113,10 +115,36 @@ def narrow_peaks(seed: int) -> Measured:
     return _synthetic(_curve(peaks, np.linspace(0, 1, 300), 0.03, **ranges), seed)
 
 
+def rate_law(seed: int) -> Measured:
+    """Johnson and Cook's law at four rates and temperatures."""
+
+    def flow(x: np.ndarray, rate: np.ndarray, heat: np.ndarray, **v: float) -> np.ndarray:
+        return (v["A"] + v["B"] * x ** v["n"]) * (1 + v["C"] * np.log(rate)) * (1 - heat ** v["m"])
+
+    tests = [(1e-3, 0.05), (1e3, 0.05), (1e-3, 0.3), (1e3, 0.5)]
+    inputs = pd.concat(
+        [pd.DataFrame({"x": np.linspace(0.01, 0.4, 25), "rate": r, "heat": h}) for r, h in tests],
+        ignore_index=True,
+    )
+    priors = _ranges(A=(100, 500), B=(200, 900), n=(0.1, 0.7), C=(0.001, 0.04), m=(0.6, 1.6))
+    return _synthetic(Problem(flow, inputs, priors, 4.0), seed)
+
+
+def resonance(seed: int) -> Measured:
+    """The response of a damped oscillator, whose peak is about a tenth as wide as its range."""
+
+    def response(x: np.ndarray, gain: float, hertz: float, zeta: float) -> np.ndarray:
+        return gain / np.hypot(1 - (x / hertz) ** 2, 2 * zeta * x / hertz)
+
+    ranges = {"gain": (0.5, 2), "hertz": (30, 90), "zeta": (0.02, 0.1)}
+    return _synthetic(_curve(response, np.linspace(10, 120, 150), 0.1, **ranges), seed)
+
+
 def column(seed: int) -> Measured:
     table = pd.read_csv(reference_folder() / "concrete_column" / "column.csv")
     priors = _ranges(crack=(0.05, 0.8), Mp=(100, 500), Mc=(100, 600))
-    return Problem(column_force, table[["displacement"]], priors, np.nan), table["force"].to_numpy()
+    problem = Problem(column_force, table[["displacement"]], priors, np.nan)
+    return replace(problem, solutions=[[0.248, 294.5, 458.0]], resolution=1e-3), table["force"].to_numpy()
 
 
 STEEL_PRIORS = _ranges(E=(150e3, 250e3), sy=(100, 400), Q=(10, 250), b=(1, 50)) | {
@@ -133,7 +161,10 @@ def cyclic_steel(seed: int) -> Measured:
     def both(strain: np.ndarray, test: np.ndarray, **v: float) -> np.ndarray:
         return np.concatenate([chaboche(strain[test == i], **v) for i in (1, 2)])
 
-    return Problem(both, table[["strain", "test"]], STEEL_PRIORS, np.nan), table["Sigma_true"].to_numpy()
+    problem = Problem(both, table[["strain", "test"]], STEEL_PRIORS, np.nan)
+    return replace(problem, solutions=[[196100, 190, 93.6, 10.3, 71370, 532, 3864, 20.5]]), table[
+        "Sigma_true"
+    ].to_numpy()
 
 
 #: Each problem by name, with its budget.
@@ -148,6 +179,8 @@ PROBLEMS: dict[str, tuple[Callable[[int], Measured], int]] = {
     "oscillation": (oscillation, 80),
     "five-bumps": (five_bumps, 110),
     "jitter": (jitter, 40),
+    "rate-law": (rate_law, 60),
+    "resonance": (resonance, 60),
     "any-frequency": (any_frequency, 120),
     "wide-ranges": (wide_ranges, 60),
     "two-solutions": (two_solutions, 120),

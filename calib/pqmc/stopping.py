@@ -80,9 +80,9 @@ class Round:
         """Whether the batch will do where evaluations are dear."""
         batch = self.batch
         enough = batch.ess > FAIR_ESS and np.all(batch.mcse <= _FAIR_ERROR * batch.sd)
-        return bool(enough) and not weight_problems(batch.weights) and not self.problems(False)
+        return bool(enough) and not weight_problems(batch.weights) and not self.problems(False, _FAIR_ERROR)
 
-    def problems(self, open_ended: bool) -> list[str]:
+    def problems(self, open_ended: bool, drift: float = 0.015) -> list[str]:
         """Reasons to distrust the batch as a result, beyond what its weights show."""
         batch = self.batch
         if batch.ess < LEAST_ESS:
@@ -101,7 +101,7 @@ class Round:
             ]
         tail = max(0.02, 20 / batch.ess)
         thin = batch.tail_ess(tail) < min(0.15 * tail * batch.ess, 15)
-        if self.drifted(0.015) or thin:
+        if self.drifted(drift) or thin:
             return [
                 "The sampler was still finding mass in the tails when it stopped, so intervals may be too "
                 f"narrow and the standard errors too small. {advice}"

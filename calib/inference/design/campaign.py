@@ -88,8 +88,7 @@ class Campaign:
             if stage := self._stage(self._counts):
                 self.latest = stage
                 self.decisions = {
-                    s: Decision(Proof(stage, s, self._witnesses(stage, s)), self._made(s), self._schedules[s])
-                    for s in runs
+                    s: Decision(self._proof(stage, s), self._made(s), self._schedules[s]) for s in runs
                 }
                 self._after_batch(stage)
 
@@ -158,17 +157,20 @@ class Campaign:
             if counts[simulator] < end:
                 yield tuple(counts.values()), self.runs[simulator][counts[simulator] : end]
 
-    def _witnesses(self, stage: Stage, simulator: BudgetedSimulator) -> list[Witness]:
-        """From as many of the latest batches as it takes."""
+    def _proof(self, stage: Stage, simulator: BudgetedSimulator) -> Proof:
+        """With witnesses from as many of the latest batches as it takes."""
         doubts = stage.doubts[simulator]
-        found: list[Witness] = []
+        needed, reach = WITNESSES * len(doubts), NEAR * stage.reach
+        latest: list[Witness] = []
         for counts, runs in self._batches_back(simulator):
-            z, reach = np.unique(simulator.coordinates(runs), axis=0), NEAR * stage.reach
+            z = np.unique(simulator.coordinates(runs), axis=0)
             if any((doubt.distance[doubt.rows_at(point)] < reach).any() for doubt in doubts for point in z):
-                if len(found) >= WITNESSES * len(doubts) or not (before := self._stage(counts)):
+                if len(latest) > needed or not (before := self._stage(counts)):
                     break
-                found += witnesses(stage, before, doubts, z)
-        return found
+                if len(latest) == needed:
+                    return Proof(stage, simulator, latest, witnesses(stage, before, doubts, z))
+                latest += witnesses(stage, before, doubts, z)
+        return Proof(stage, simulator, latest, [])
 
     @cached_property
     def _bare(self) -> Posterior:

@@ -16,6 +16,7 @@ FORESEEN = 0.1
 #: So many of the latest runs near the answer must have been foreseen.
 WITNESSES = 2
 _STEADY = 3.3  # tolerances by which the answer may have moved since
+_GROSS = 4.0
 _OF_JITTER = 0.6
 NEAR, AT_ANSWER = 30.0, 1.0  # sds
 
@@ -80,13 +81,15 @@ class Proof:
     stage: Stage
     simulator: BudgetedSimulator
     witnesses: list[Witness]
+    #: The batch before those, if they are only just enough. A gross miss so lately hints at a kink.
+    earlier: list[Witness]
 
-    def holds(self, some: Iterable[Witness]) -> bool:
+    def holds(self, some: Iterable[Witness], slack: float = 1.0) -> bool:
         """A run further out tests the slopes, so its miss is counted for each two sds of its distance."""
-        allowed = np.maximum(FORESEEN * self.stage.widening, 3 * jitter(self.stage).max())
+        allowed = slack * np.maximum(FORESEEN * self.stage.widening, 3 * jitter(self.stage).max())
         return all(
             np.all(w.miss / max(1.0, w.distance / 2) < allowed)
-            and np.all(w.moved < _STEADY * tolerance(self.stage))
+            and np.all(w.moved < slack * _STEADY * tolerance(self.stage))
             for w in some
         )
 
@@ -105,7 +108,7 @@ class Proof:
     def promising(self) -> bool:
         """Whether a run at the answer may be all that is lacking."""
         latest = self.witnesses[: self.needed - self.needed // WITNESSES]
-        return self.precise and bool(latest) and self.holds(latest)
+        return self.precise and bool(latest) and self.holds(latest) and self.holds(self.witnesses, _GROSS)
 
     @property
     def confirmed(self) -> bool:
@@ -129,5 +132,6 @@ class Proof:
             self.precise
             and len(self.witnesses) >= self.needed
             and self.holds(self.witnesses)
+            and self.holds(self.earlier, _GROSS)
             and self.confirmed
         )
