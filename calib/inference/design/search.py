@@ -51,7 +51,15 @@ def rivals(stage: Stage, doubts: list[Doubt]) -> np.ndarray:
     z = np.array([mode.z for mode in peaks])
     squares = np.array([np.sum((mode.residuals * stage.scale) ** 2) for mode in (best, *peaks)])
     lighter = best.log_mass - np.array([mode.log_mass for mode in peaks])
-    ratio = np.sqrt(np.maximum(squares[1:] - squares[0], 2 * lighter)) / _error(doubts, z)
+    gap, error = np.sqrt(np.maximum(squares[1:] - squares[0], 2 * lighter)), _error(doubts, z)
+    for i, mode in enumerate(peaks):
+        if landscape.unexplained(mode.residuals) < fair / 3 and error[i] * _RULED_OUT < gap[i]:
+            # So close a likeness is dismissed only if the slopes are known too, as far out as could matter.
+            axes = mode.root.T * 0.5 * gap[i] * np.sqrt(squares[0] / squares[1 + i])
+            around = np.clip(mode.z + np.vstack([axes, -axes]), *landscape.posterior.box[: len(mode.z)].T)
+            errors = _error(doubts, around) * landscape.allows(around)
+            z[i], error[i] = around[errors.argmax()], errors.max() + 1e-300
+    ratio = gap / error
     # The longer the search, the better a peak must look to be worth a run.
     patience = min(1.0, (5 * len(doubts[0].columns) + 5) / len(doubts[0].z))
     return z[np.argsort(ratio)[: np.sum(ratio < _RULED_OUT * patience)]]
