@@ -41,15 +41,17 @@ def run(
     """Calibrate a study and write its report. The same command again resumes a solver's runs."""
     from calib.calibration import calibrate
     from calib.report import text
+    from calib.report.notes import folded
+    from calib.report.verdict import verdict
 
     try:
         summary = calibrate(study, out=out, seed=seed, retry_failed=retry_failed, progress=True).summary()
     except KeyboardInterrupt:
         _tell("Interrupted. Finished solver runs are kept; the same command goes on from here.")
         raise typer.Exit(130) from None
-    _tell(*(f"Note: {note}" for note in summary["notes"]), *text.problems(summary))
+    _tell(*(f"Note: {note}" for note in folded(summary["notes"])), *text.problems(summary))
     print(f"\n{text.answer(summary)}\nReport: {out / 'report.html'}")
-    if strict and text.verdict(summary)[0] == "fail":
+    if strict and verdict(summary)[0] == "fail":
         raise typer.Exit(3)
 
 

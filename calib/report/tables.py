@@ -1,9 +1,12 @@
 """The tables of parameters and of experiments, in sensible digits."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 _NOISE = {"sigma": "noise sd", "discrepancy": "discrepancy sd", "length": "correlation length"}
+_PAGE_WIDTH = 124  # characters of a printed table
+_MOST_OUTPUTS, _MOST_PARAMETERS = 3, 8  # side by side
 _SKEWED = 1.2  # beyond this factor, a logarithmic parameter's sd is given as one
 
 
@@ -13,6 +16,14 @@ class Table(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
     minor: list[list[str]]
+
+    @classmethod
+    def of(cls, rows: Sequence[dict[str, str]], minor: Sequence[dict[str, str]] = ()) -> "Table":
+        """Without the columns that are empty."""
+        everything = [*rows, *minor]
+        keys = dict.fromkeys(key for row in everything for key in row)
+        headings = [key for key in keys if any(row.get(key) for row in everything)]
+        return cls(headings, *([[row.get(key, "") for key in headings] for row in part] for part in (rows, minor)))
 
 
 def rounded(value: float | None, sd: float | None = None, size: float | None = None, digits: int = 0) -> str:
@@ -76,43 +87,107 @@ def _noise_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
     return rows
 
 
-def _table(rows: list[dict[str, str]], minor: list[dict[str, str]]) -> Table:
-    """Without the columns that are empty."""
-    everything = [*rows, *minor]
-    headings = list(
-        dict.fromkeys(key for row in everything for key in row if any(r.get(key) for r in everything))
-    )
-    return Table(
-        headings, *([[row.get(key, "") for key in headings] for row in part] for part in (rows, minor))
-    )
-
-
 def parameters(summary: dict[str, Any]) -> Table:
     units = summary["units"]
     rows = [_row(name, figures, units.get(name, "")) for name, figures in summary["parameters"].items()]
     rows += [_row(f"{name} (derived)", figures, "") for name, figures in summary.get("derived", {}).items()]
-    table = _table(rows, _noise_rows(summary))
+    table = Table.of(rows, _noise_rows(summary))
     if "Best fit" in table.headings:
         table.headings[1] = "Mean"
     return table
 
 
+def noise(summary: dict[str, Any]) -> Table:
+    table = Table.of(_noise_rows(summary))
+    return table._replace(headings=["Noise", *table.headings[1:]])
+
+
+def _each(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The experiments' figures by their labels. Results of format 1 have those of all together only."""
+    if "experiments" not in summary:
+        return {"all": {"rmse": {name: fit["rmse"] for name, fit in summary["fit"].items()}}}
+    return {
+        name + " (held out)" * (own["role"] == "validation"): own for name, own in summary["experiments"].items()
+    }
+
+
+def _covered(own: dict[str, Any]) -> dict[str, str]:
+    return {"In the band": f"{own['covered']:.0%}"} if "covered" in own else {}
+
+
+def _labelled(summary: dict[str, Any], name: str) -> str:
+    return f"{name} ({unit})" if (unit := summary["units"].get(name)) else name
+
+
+def errors(summary: dict[str, Any]) -> Table:
+    """Each experiment's rms error in the first few outputs."""
+    each = _each(summary)
+    outputs = list(dict.fromkeys(name for own in each.values() for name in own["rmse"]))[:_MOST_OUTPUTS]
+    rows = [
+        {"Experiment": name}
+        | {f"{_labelled(summary, o)} ": rounded(own["rmse"][o]) if o in own["rmse"] else "" for o in outputs}
+        | _covered(own)
+        for name, own in each.items()
+    ]
+    return Table.of(rows)
+
+
+def all_errors(summary: dict[str, Any]) -> Table | None:
+    """A row for each output of each experiment; None if `errors` says it all."""
+    each = _each(summary)
+    rows = [
+        {
+            "Experiment": name,
+            "Output": _labelled(summary, output),
+            "rms error": rounded(error),
+            "From the others": rounded(others[output]) if output in (others := own.get("left_out_rmse") or {}) else "",
+        }
+        for name, own in each.items()
+        for output, error in own["rmse"].items()
+    ]
+    more = len({row["Output"] for row in rows}) > _MOST_OUTPUTS or any(row["From the others"] for row in rows)
+    return Table.of(rows) if more else None
+
+
+def _own(summary: dict[str, Any], own: dict[str, Any]) -> dict[str, str]:
+    """The headings end in a space, so that none is taken for another column's."""
+    row = {}
+    for parameter, figures in summary["parameters"].items():
+        value = (own.get("parameters") or {}).get(parameter)
+        sd = None if is_skewed(figures) else min(figures.get("scatter") or math.inf, figures["sd"])
+        if not parameter.startswith("offset["):
+            row[f"{parameter} "] = "" if value is None else rounded(value, sd and max(sd, figures["sd"] / 10))
+    return row
+
+
+def own_parameters(summary: dict[str, Any]) -> list[Table]:
+    """Each experiment's own values, where it can tell them, in tables that fit a page."""
+    rows = {name: row for name, own in _each(summary).items() if any((row := _own(summary, own)).values())}
+    names = [name for name in next(iter(rows.values()), {}) if any(row[name] for row in rows.values())]
+    return [
+        Table.of([{"Experiment": name} | {key: row[key] for key in part} for name, row in rows.items()])
+        for part in (names[i : i + _MOST_PARAMETERS] for i in range(0, len(names), _MOST_PARAMETERS))
+    ]
+
+
 def experiments(summary: dict[str, Any]) -> Table | None:
-    """Each one's errors and own parameters; None if there is just one."""
-    rows, each = [], summary.get("experiments", {})
+    """For a terminal, each one's errors and own parameters; None if there is just one."""
+    rows, each = [], _each(summary)
     outputs = list(dict.fromkeys(name for own in each.values() for name in own["rmse"]))
     for name, own in each.items():
-        row = {"Experiment": name + " (held out)" * (own["role"] == "validation")}
+        row = {"Experiment": name}
         for key, heading in (("rmse", "rms error"), ("left_out_rmse", "From the others")):
-            errors = [(output, rounded(error)) for output, error in list((own[key] or {}).items())[:3]]
-            row[heading] = ", ".join(f"{x} in {output}" if len(outputs) > 1 else x for output, x in errors)
-        row["In the band"] = f"{own['covered']:.0%}"
-        for parameter, figures in summary["parameters"].items():
-            value = (own["parameters"] or {}).get(parameter)
-            sd = None if is_skewed(figures) else min(figures["scatter"] or math.inf, figures["sd"])
-            if not parameter.startswith("offset["):
-                row[f"{parameter} "] = (
-                    "" if value is None else rounded(value, sd and max(sd, figures["sd"] / 10))
-                )
-        rows.append(row)
-    return _table(rows, []) if len(rows) > 1 else None
+            found = [(output, rounded(error)) for output, error in (own.get(key) or {}).items()]
+            cells = [f"{x} in {output}" if len(outputs) > 1 else x for output, x in found]
+            row[heading] = ", ".join(cells[:_MOST_OUTPUTS] + ["…"] * (len(cells) > _MOST_OUTPUTS))
+        rows.append(row | _covered(own) | _own(summary, own))
+    return Table.of(rows) if len(rows) > 1 else None
+
+
+def side_by_side(table: Table, fewest: int) -> list[Table]:
+    """A long table cut into as many parts as fit across a page, each of at least about `fewest` rows."""
+    columns = zip(table.headings, zip(*table.rows, strict=True), strict=True)
+    width = sum(max(*map(len, cells), *map(len, heading.split())) + 2 for heading, cells in columns)
+    count = max(1, min(_PAGE_WIDTH // (width + 2), -(-len(table.rows) // fewest)))
+    each = -(-len(table.rows) // count)
+    return [table._replace(rows=table.rows[i : i + each]) for i in range(0, len(table.rows), each)]

@@ -6,6 +6,7 @@ from typing import Any
 from calib.errors import listing
 from calib.report import tables
 from calib.report.tables import rounded
+from calib.report.verdict import verdict
 
 _CAUSES = {
     "misfit": "the model misses the data in a systematic way",
@@ -16,20 +17,29 @@ _CAUSES = {
 _MOST_LISTED = 16
 
 
-def verdict(summary: dict[str, Any]) -> tuple[str, str]:
-    """The worst status among the checks, and a sentence."""
-    for status, start in (
-        ("fail", "Do not rely on these intervals yet. Failed"),
-        ("warn", "Use with care. Warnings from"),
-    ):
-        if names := [check["name"] for check in summary["checks"] if check["status"] == status]:
-            return status, f"{start}: {listing(names)}."
-    return "pass", "All checks passed."
+def _in_each(summary: dict[str, Any], errors: dict[str, float]) -> str:
+    """As in "3 N in force and 0.1 mm in travel"."""
+    units = summary["units"]
+    each = [f"{rounded(x)} {units.get(name, '')}".strip() + f" in {name}" for name, x in errors.items()]
+    return listing(each if len(each) <= 4 else [*each[:3], "more in summary.json"])
+
+
+def confirmation(summary: dict[str, Any]) -> str:
+    """What the real run at the answer gave; empty if there was none."""
+    if not (found := summary.get("confirmation")) or not found["rmse"]:
+        return ""
+    numbers = [str(run["run"]) for run in found["runs"]]
+    who = f"Solver run {numbers[0]} was" if len(numbers) == 1 else f"Solver runs {listing(numbers)} were"
+    where = "at these values" if found["distance"] < 0.005 else f"within {found['distance']:.2g} sd of these values"
+    return (
+        f"{who} made {where}. The real rms error there is {_in_each(summary, found['rmse'])}; the surrogate's "
+        f"forecast was off by {_in_each(summary, found['gap'])}."
+    )
 
 
 def effort(summary: dict[str, Any]) -> str:
     """What the answer rests on, and how well it fits."""
-    simulator, units = summary["simulator"], summary["units"]
+    simulator = summary["simulator"]
     runs = f"{simulator['runs']:,} {'solver runs' if summary['surrogate'] else 'evaluations of the function'}"
     runs += f" ({simulator['failed']:,} left out)" if simulator["failed"] and summary["surrogate"] else ""
     sentences = [
@@ -42,11 +52,8 @@ def effort(summary: dict[str, Any]) -> str:
             f"budget of {budget}."
         )
     if len(summary["fit"]) <= 4:
-        errors = [
-            f"{rounded(fit['rmse'])} {units.get(name, '')}".strip() + f" in {name}"
-            for name, fit in summary["fit"].items()
-        ]
-        sentences.append(f"The rms error is {listing(errors)}.")
+        errors = {name: fit["rmse"] for name, fit in summary["fit"].items()}
+        sentences.append(f"The rms error is {_in_each(summary, errors)}.")
     return " ".join(sentences)
 
 
@@ -107,8 +114,8 @@ def answer(summary: dict[str, Any]) -> str:
         )
         for table in shown
     ]
-    words = " ".join(filter(None, [effort(summary), widening(summary), scope(summary)]))
-    return "\n\n".join([*blocks, f"{textwrap.fill(words, 100)}\n{verdict(summary)[1]}"])
+    words = " ".join(filter(None, [effort(summary), confirmation(summary), widening(summary), scope(summary)]))
+    return "\n\n".join([*blocks, f"{textwrap.fill(words, 100)}\n{textwrap.fill(verdict(summary)[1], 100)}"])
 
 
 def problems(summary: dict[str, Any]) -> list[str]:

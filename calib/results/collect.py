@@ -11,7 +11,7 @@ from calib.emulation.screening import Screened
 from calib.emulation.surrogate import Surrogate
 from calib.emulation.training import Training
 from calib.errors import InputError, RunError
-from calib.experiments.experiment import Experiment, by_prediction
+from calib.experiments.experiment import Experiment, Experiments, by_prediction
 from calib.experiments.path import Path
 from calib.inference.estimate import Estimate
 from calib.inference.fit import Fit
@@ -53,12 +53,16 @@ def predict_measured(estimate: Estimate) -> tuple[Predictor, pd.DataFrame]:
     misfit = np.sqrt(np.nansum(residuals**2, axis=0) / np.maximum(data.fitted.sum(axis=0), 1))
     predictor = replace(predictor, levels=levels, misfit=misfit)
 
-    table = predictor.predict(data, simulated=simulated)
-    outputs = len(data.output_names)
-    table.insert(0, "experiment", np.tile(data.row_names, outputs))
-    table.insert(table.columns.get_loc("at_mean"), "measured", data.values.T.ravel())
+    return predictor, beside_measured(data, predictor.predict(data, simulated=simulated))
+
+
+def beside_measured(data: Experiments, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a prediction for `data` that were measured, each with its experiment and residual."""
+    table = table.copy()
+    table.insert(0, "experiment", np.tile(data.row_names, len(data.output_names)))
+    table.insert(table.columns.get_loc("output") + 1, "measured", data.values.T.ravel())
     table.insert(len(table.columns) - 1, "residual", table["measured"] - table["at_value"])
-    return predictor, table[table["measured"].notna()].reset_index(drop=True)
+    return table[table["measured"].notna()].reset_index(drop=True)
 
 
 def plot_tables(fit: Fit, predictor: Predictor, surrogates: Sequence[Surrogate]) -> dict[str, pd.DataFrame]:
@@ -169,8 +173,9 @@ def _some_runs(runs: Screened, first: int) -> pd.DataFrame:
 
 
 def _parity(training: Training) -> pd.DataFrame:
-    n, nodes, _ = training.simulated.shape
-    picks = np.random.default_rng(0).choice(n * nodes, min(n * nodes, 1500), replace=False)
+    n, nodes, outputs = training.simulated.shape
+    count = min(n * nodes, 1500, max(200, 18_000 // outputs))
+    picks = np.random.default_rng(0).choice(n * nodes, count, replace=False)
     runs, at = np.divmod(picks, nodes)
     frames = [
         pd.DataFrame(
@@ -180,6 +185,6 @@ def _parity(training: Training) -> pd.DataFrame:
                 "left_out": training.left_out[runs, at, i],
             }
         )
-        for i, name in enumerate(training.emulator.output_names[:12])
+        for i, name in enumerate(training.emulator.output_names)
     ]
     return pd.concat(frames, ignore_index=True)

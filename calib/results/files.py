@@ -7,7 +7,7 @@ from calib.results.folder import replacing
 from calib.results.storage import write_data
 from calib.results.stored_model import function_copy
 
-PLOTS = ("prediction", "posterior", "runs", "parity", "settling", "sensitivity", "iterations", "centers")
+PLOTS = ("prediction", "each_experiment", "confirmation", "posterior", "runs", "parity", "settling", "sensitivity", "iterations", "centers")
 _DATA = (
     "summary.json",
     "samples.csv",
@@ -17,7 +17,10 @@ _DATA = (
     *map(function_copy, range(20)),
 )
 _DECKS = "calibrated"
-RESULT_FILES = (*_DATA, _DECKS, "report.html", *(f"{name}.png" for name in PLOTS))
+REPORT = "report.html"
+#: Where a finished report waits while report.html shows a new study under way.
+EARLIER_REPORT = "report.earlier.html"
+RESULT_FILES = (*_DATA, _DECKS, REPORT, EARLIER_REPORT, *(f"{name}.png" for name in PLOTS))
 
 
 def write_result(answer: Answer, folder: Path) -> None:
@@ -31,7 +34,7 @@ def write_result(answer: Answer, folder: Path) -> None:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
             path.chmod(path.stat().st_mode | 0o111 * is_program)
-        images = render_plots(answer)
-        for name, image in images.items():
-            (staging / f"{name}.png").write_bytes(image)
-        (staging / "report.html").write_text(render_page(answer, images), encoding="utf-8")
+        plots = render_plots(answer)
+        for name, picture in plots.items():
+            (staging / f"{name}.png").write_bytes(picture.whole())
+        (staging / REPORT).write_text(render_page(answer, plots), encoding="utf-8")

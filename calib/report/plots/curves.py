@@ -1,108 +1,107 @@
 """Paths: the model and the measurements, each drawn in the order of the loading."""
 
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from calib.errors import describe
-from calib.experiments.experiment import Experiment, by_prediction, find_shape
-from calib.experiments.reversals import reversals
-from calib.report.plots.style import MEASURED, MODEL, Band, bands_of, colour_of, literal, over_scale
+from calib.report.plots.style import COLOURS, MEASURED, MODEL, bands_of, fitted, literal, over_scale
+from calib.report.plots.traces import Trace, model_curve
 
-if TYPE_CHECKING:
-    from calib.results.answer import Answer
-
-_MOST_POINTS = 6000
+_ROW = "row of the test"
 
 
-def draw_curves(
-    ax: Axes, residuals: Axes | None, answer: "Answer", output: str, group: list[Experiment]
-) -> None:
-    """Specimens of one test share a model curve; otherwise each curve's is in its colour."""
-    data, x = answer.predictor.data, str(group[0].shape.abscissa)
-    tests = by_prediction(group)
-    one_model = len(tests) == 1 and len(group[0].shape.curves) == 1
-    for number, specimens in enumerate(tests):
-        for i, curve in enumerate(_model_curves(answer, output, specimens)):
-            colour = colour_of(data.each.index(specimens[0]) + i)
-            _bands(
-                ax,
-                curve,
-                x,
-                MODEL if len(data) == 1 and one_model else "0.5" if one_model else colour,
-                bands_of(answer, labelled=not number + i),
-            )
-            ink = colour if not one_model else MODEL if len(data) == 1 else MEASURED
-            label = None if number + i else "calibrated model"
-            ax.plot(curve[x], curve["mean"], color=ink, linewidth=1.1, label=label, zorder=3)
-    for e in group:
-        table = answer.predictions(e, output)
-        for i, own in enumerate(e.shape.curves):
-            rows = table.loc[own.rows[np.isin(own.rows, table.index)]]
-            if len(e.shape.curves) > 1:
-                setting = {n: e.column(n)[own.rows[0]] for n in e.shape.names if n != x}
-                label = describe(setting) if len(e.shape.curves) <= 8 else None
-            else:
-                label = e.name if len(data) > 1 else "measured"
-            dots: dict[str, Any] = {
-                "color": MEASURED if len(data) == 1 and one_model else colour_of(data.each.index(e) + i),
-                "markersize": 3.2 if len(rows) * len(group) < 300 else 1.8,
-                "markeredgewidth": 0,
-            }
-            line = {"linestyle": "-", "linewidth": 0.5} if e.shape.turns_back else {"linestyle": ""}
-            order = 4 if len(rows) * len(group) < 300 else 2
-            ax.plot(
-                rows[x],
-                rows["measured"],
-                marker="o",
-                label=label and literal(label),
-                zorder=order,
-                **dots,
-                **line,
-            )
-            if residuals is not None:
-                residuals.plot(
-                    rows.index + 1 if e.shape.turns_back else rows[x], rows["residual"], "o", **dots
-                )
-    if residuals is not None and group[0].shape.turns_back:
-        residuals.set_xlabel("row of the test")
-    if x == group[0].shape.axis:
-        over_scale(ax, group[0].shape.scale, min(e.column(x).min() for e in group))
-    ax.set_xlabel(literal(answer.labelled(x), 70))
-    ax.set_ylabel(literal(answer.labelled(output)))
+def has_bands(tests: list[list[Trace]]) -> bool:
+    """Those of several tests, or of a loop's branches, would lie on top of each other."""
+    return len(tests) == 1 and not tests[0][0].experiment.shape.turns_back
 
 
-def _model_curves(answer: "Answer", output: str, specimens: list[Experiment]) -> list[pd.DataFrame]:
-    """The model along each curve of these specimens: at their rows, or at finer ones where those were
-    kept."""
-    first, fine = specimens[0], answer.tables.get("curves")
-    tables = [answer.predictions(e, output) for e in specimens]
-    if fine is not None:
-        own = fine[fine["experiment"].isin([e.name for e in specimens]) & (fine["output"] == output)]
-        tables = [own] if len(own) else tables
-    table, names = pd.concat(tables), list(first.input_names)
-    if len(specimens) > 1 and not first.shape.turns_back:
-        table = table.drop_duplicates(names).sort_values(str(first.shape.axis))
-    curves = find_shape(names, table[names].to_numpy(), bool(first.history)).curves
-    pieces = [table.iloc[curve.rows] for curve in curves] or [table]
-    return [piece.iloc[:: 1 if first.history else -(-len(piece) // _MOST_POINTS)] for piece in pieces]
+def draw_curves(ax: Axes, tests: list[list[Trace]], named: bool = True) -> None:
+    """Specimens of one test share a model curve; otherwise each test's is in its colour.
+
+    Unless they are `named` in the legend, a title must name them.
+    """
+    first, traces = tests[0][0], [trace for test in tests for trace in test]
+    answer, x, ink = first.answer, first.x, _ink(first)
+    for test in tests:
+        curve = model_curve(test)
+        if has_bands(tests):
+            _bands(ax, first, curve[x], curve)
+        colour, label = (ink, "calibrated model") if len(tests) == 1 else (test[0].colour, None)
+        ax.plot(curve[x], fitted(curve), color=colour, linewidth=1.0, label=label, zorder=3)
+        _fracture(ax, test, curve, colour)
+    if len(tests) > 1:
+        ax.plot([], [], color=ink, linewidth=1.0, label="calibrated model")
+    count = sum(len(trace.table) for trace in traces)
+    named = named and len(traces) <= len(COLOURS)
+    for trace in traces:
+        joined = {"linestyle": "-", "linewidth": 0.5} if trace.experiment.shape.turns_back else {}
+        dots = _dots(trace, count, ax) | joined
+        ax.plot(trace.table[x], trace.table["measured"], label=literal(trace.label) if named else None, **dots)
+    if not named:
+        ax.plot([], [], "o", color="0.4", markersize=2.5, label="measured")
+    if x == first.experiment.shape.axis:
+        over_scale(ax, first.experiment.shape.scale, min(t.experiment.column(x).min() for t in traces))
+    if answer.predictor.options.relative and all(_spans_decades(trace.table) for trace in traces):
+        ax.set_yscale("log")
+    ax.set(xlabel=literal(answer.labelled(x), 70), ylabel=literal(answer.labelled(first.output), 30))
 
 
-def _bands(ax: Axes, curve: pd.DataFrame, x: str, colour: str, bands: list[Band]) -> None:
-    """Branch by branch, since a band that doubles back would cancel itself."""
-    ends = [0, *reversals(curve[x].to_numpy()).tolist(), len(curve) - 1]
-    for band, label, alpha in bands:
-        for start, stop in pairwise(ends):
-            own = curve.iloc[start : stop + 1]
-            ax.fill_between(
-                own[x],
-                own[f"{band}_low"],
-                own[f"{band}_high"],
-                color=colour,
-                alpha=alpha / max(1, len(ends) / 4) ** 0.5,
-                linewidth=0,
-                label="" if start else label,
-            )
+def draw_residuals(ax: Axes, tests: list[list[Trace]]) -> None:
+    """Those of a loop are unrolled."""
+    traces = [trace for test in tests for trace in test]
+    count, looped = sum(len(t.table) for t in traces), traces[0].experiment.shape.turns_back
+    for trace in traces:
+        table = trace.table
+        ax.plot(table.index + 1 if looped else table[trace.x], table["residual"], **_dots(trace, count, ax))
+    ax.set_xlabel(_ROW)
+
+
+def draw_unrolled(ax: Axes, trace: Trace) -> None:
+    """A loop row by row, where its bands do not cross."""
+    table, rows = trace.table, trace.table.index + 1
+    _bands(ax, trace, rows, table)
+    ax.plot(rows, fitted(table), color=_ink(trace), linewidth=0.9, label="calibrated model", zorder=3)
+    ax.plot(rows, table["measured"], label="measured", **_dots(trace, len(table), ax))
+    ax.set(xlabel=_ROW, ylabel=literal(trace.answer.labelled(trace.output), 30))
+
+
+def _ink(trace: Trace) -> str:
+    """The model is blue beside black measurements, and black beside coloured ones."""
+    return MODEL if trace.colour == MEASURED else MEASURED
+
+
+def _dots(trace: Trace, count: int, ax: Axes) -> dict[str, Any]:
+    """Few lie over the model's line, and many under it."""
+    few = count < 40 * ax.bbox.width / ax.figure.dpi
+    size = {"markersize": 3.0, "zorder": 4} if few else {"markersize": 1.8, "zorder": 2}
+    return {"color": trace.colour, "marker": "o", "markeredgewidth": 0, "linestyle": "", **size}
+
+
+def _spans_decades(table: pd.DataFrame) -> bool:
+    return bool(table["measured"].max() > 30 * table["measured"].min() > 0)
+
+
+def _bands(ax: Axes, trace: Trace, x: Any, curve: pd.DataFrame) -> None:
+    colour = MODEL if _ink(trace) == MODEL else "0.5"
+    for band, label, alpha in bands_of(trace.answer):
+        low, high = curve[f"{band}_low"], curve[f"{band}_high"]
+        ax.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0, label=label)
+
+
+def _fracture(ax: Axes, test: list[Trace], curve: pd.DataFrame, colour: str) -> None:
+    """A cross where each specimen broke, and a diamond on the model's curve where that does."""
+    broken = [(t, t.answer.predictions(t.experiment, name)) for t in test if (name := t.experiment.fracture)]
+    if not broken:
+        return
+    for trace, row in broken:
+        ax.plot(row["measured"], trace.table["measured"].iloc[-1:], "x", color=trace.colour, zorder=5)
+    ax.plot([], [], "x", color="0.4", label="measured fracture")
+    trace, row = broken[0]
+    ordered, at = curve.sort_values(trace.x), fitted(row).iloc[0]
+    height = np.interp(at, ordered[trace.x], fitted(ordered))
+    ax.plot(at, height, "D", color=colour, markerfacecolor="white", markersize=4.5, zorder=6)
+    ax.plot([], [], "D", color="0.4", markerfacecolor="white", markersize=4.5, label="calibrated fracture")
+    if bands_of(trace.answer):
+        ax.hlines(height, row["credible_low"], row["credible_high"], color=colour, linewidth=1, zorder=5)

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from calib.experiments.experiment import Experiment
 from calib.experiments.rows import distinct_rows
-from calib.report.plots.style import COLOURS, MEASURED, MODEL, bands_of, colour_of, literal, name_ticks
+from calib.experiments.scale import Scale
+from calib.report.plots.style import COLOURS, MODEL, bands_of, colour_of, fitted, literal, name_of, name_ticks, over_scale
 
 if TYPE_CHECKING:
     from calib.results.answer import Answer
@@ -23,14 +24,13 @@ def draw_points(
     table = pd.concat(
         answer.predictions(e, name) for name in outputs for e in group if name in e.output_names
     )
-    names = [name for name in group[0].input_names if table[name].nunique() > 1]
+    names = [name for name in group[0].input_names if table[name].nunique() > 1 and output != group[0].fracture]
     tests = {e.name: ", ".join(filter(None, [e.simulator, *e.texts.values()])) for e in group}
     if not data.input_names:
         at = table["output"].map({name: i for i, name in enumerate(data.output_names)}).to_numpy(float)
         ax.set_xlim(-0.5, len(data.output_names) - 0.5)
-        if len(data.output_names) <= 40:
-            name_ticks(residuals or ax, data.output_names)
-        if len(data.output_names) > 1:
+        name_ticks(residuals or ax, data.output_names)
+        if len(data.output_names) > 1 and bands_of(answer):
             table, label = _on_one_scale(table)
     elif not names or len(set(tests.values())) > 1:
         at, settings = pd.factorize(
@@ -40,41 +40,43 @@ def draw_points(
         name_ticks(residuals or ax, table["experiment"].iloc[np.unique(at, return_index=True)[1]].tolist())
     elif len(names) == 1:
         at = table[names[0]].to_numpy()
+        over_scale(ax, Scale.of(at), at.min())
         ax.set_xlabel(literal(answer.labelled(names[0]), 70))
     else:
         settings, at = distinct_rows(table[names].to_numpy())
-        if len(settings) <= 16 and settings.shape[1] <= 3:
+        if len(settings) <= 2.6 * ax.bbox.width / ax.figure.dpi and settings.shape[1] <= 3:
             labels = ["\n".join(f"{value:.3g}" for value in row) for row in settings]
             (residuals or ax).set_xticks(range(len(settings)), labels, fontsize=7)
             ax.set_xlabel(literal(", ".join(names), 70))
         else:
             ax.set_xlabel(literal(f"setting, in order of {', '.join(names)}", 70))
     at_once, first = np.unique(at, return_index=True)
-    once, thick = table.iloc[first], np.clip(150 / len(first), 1, 10)
+    once, thick = table.iloc[first], np.clip(25 * ax.bbox.width / ax.figure.dpi / len(first), 1, 10)
+    ink = MODEL if len(data) == 1 else "0.4"
     for band, words, alpha in bands_of(answer):
         ax.vlines(
             at_once,
             once[f"{band}_low"],
             once[f"{band}_high"],
-            color=MODEL,
+            color=ink,
             alpha=alpha + 0.1,
             linewidth=thick,
             label=words,
         )
     ax.plot(
         at_once,
-        once["mean"],
+        fitted(once),
         "_",
-        color=MODEL,
+        color=ink,
         markersize=1.6 * thick,
         markeredgewidth=1.5,
         label="calibrated model",
     )
-    named = 1 < len(group) <= len(COLOURS)
+    named = len(group) <= len(COLOURS)
     for i, e in enumerate(group):
         own = (table["experiment"] == e.name).to_numpy()
         dots: dict[str, Any] = {
-            "color": colour_of(data.each.index(e)) if named else MEASURED,
+            "color": colour_of(e, data),
             "markersize": 3.5,
             "markeredgewidth": 0,
         }
@@ -82,12 +84,12 @@ def draw_points(
             at[own],
             table["measured"][own],
             "o",
-            label=literal(e.name) if named else None if i else "measured",
+            label=literal(name_of(e, data)) if named else None if i else "measured",
             **dots,
         )
         if residuals is not None:
             residuals.plot(at[own], table["residual"][own], "o", **dots)
-    ax.set_ylabel(literal(label))
+    ax.set_ylabel(literal(label, 30))
     ax.margins(y=0.2)
 
 
@@ -96,5 +98,5 @@ def _on_one_scale(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     sd = (table["predictive_high"] - table["predictive_low"]) / 3.92
     scaled = table.copy()
     for column in table.columns.drop(["experiment", "output", "residual"]):
-        scaled[column] = (table[column] - table["mean"]) / sd
+        scaled[column] = (table[column] - fitted(table)) / sd
     return scaled, "difference from the model, in sds"

@@ -1,15 +1,16 @@
 """The parameters: their densities, and how much each one matters."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from calib.inference.statistics import covariance, quantiles
-from calib.report.plots.style import ACCENT, MODEL, few_ticks, literal, margins, panels
+from calib.report.plots.layout import Panel, Place, Plot, grid, plot_of
+from calib.report.plots.style import ACCENT, MODEL, literal
 from calib.report.tables import is_skewed
 
 if TYPE_CHECKING:
@@ -18,41 +19,48 @@ if TYPE_CHECKING:
 _MOST_PAIRED = 6
 
 
-def posterior(answer: "Answer") -> Figure:
+def posterior(answer: "Answer") -> Plot:
     """Marginal and pair densities; with many parameters, all marginals and the most correlated pairs."""
     p = len(answer.names)
-    if p == 1 or p > _MOST_PAIRED:
-        strength = np.triu(np.abs(np.array(answer.summary["correlation"], dtype=float)), 1)
-        pairs = [
-            np.unravel_index(k, (p, p))
-            for k in np.argsort(-strength, axis=None)[: 4 + -p % 4 if p > 1 else 0]
-        ]
-        figure, axes = panels(p + len(pairs), *((5.5, 3.4) if p == 1 else (2.7, 2.2)), most_columns=4)
-        for i, ax in enumerate(axes[:p]):
-            _marginal(few_ticks(ax, 3 if p > 1 else 6), answer, i)
-            ax.set_xlabel(literal(_label(answer, i), 24))
-        for (i, j), ax in zip(pairs, axes[p:], strict=True):
-            _pair(few_ticks(ax, 3), answer, int(i), int(j))
-            ax.set(xlabel=literal(_label(answer, i), 24), ylabel=literal(_label(answer, j), 24))
-        return figure
-    side = max(5.5, 1.7 * p + 1)
-    figure = Figure(figsize=(side + 0.3, side))
-    grid = figure.add_gridspec(p, p, **margins(figure, 0.18, 0.12, 0.65))
+    caption = "What the data allow. Curves: each parameter alone, its 95% interval shaded and its value marked."
+    if 1 < p <= _MOST_PAIRED:
+        triangle = Panel(partial(_triangle, answer), 1, min(1.25 * p + 0.8, 6.2))
+        return plot_of([triangle], f"{caption} Patches: pairs, holding 50% and 95%.")
+    strength = np.triu(np.abs(np.array(answer.summary["correlation"], dtype=float)), 1)
+    pairs = [divmod(int(k), p) for k in np.argsort(-strength, axis=None)[: 4 + -p % 4 if p > 1 else 0]]
+    drawings = [partial(_alone, answer, i, j) for i, j in [*((i, i) for i in range(p)), *pairs]]
+    caption += f" Patches: the {len(pairs)} most correlated pairs, holding 50% and 95%." * bool(pairs)
+    return plot_of(grid(drawings), caption)
+
+
+def _alone(answer: "Answer", i: int, j: int, place: Place) -> None:
+    if i == j:
+        _marginal(ax := place.inside(0.25, 0.42, 0.2, 0.1), answer, i)
+    else:
+        _pair(ax := place.axes(), answer, i, j)
+        ax.set_ylabel(literal(_label(answer, j), 20))
+    ax.set_xlabel(literal(_label(answer, i), 28))
+
+
+def _triangle(answer: "Answer", place: Place) -> None:
+    p = len(answer.names)
+    width, height = min((place.width - 0.8) / p, 2.2), (place.height - 0.55) / p
+    left = (place.width + 0.6 - p * width) / 2
     for j in range(p):
         for i in range(j + 1):
-            ax = few_ticks(figure.add_subplot(grid[j, i]), 4)
+            cell = Place(place.figure, left + i * width, 0.55 + (p - 1 - j) * height, width, height)
+            ax = cell.inside(0, 0, 0.16, 0.1)
             if i == j:
                 _marginal(ax, answer, i)
             else:
                 _pair(ax, answer, i, j)
-            ax.tick_params(labelbottom=j == p - 1, labelleft=i == 0, labelsize=8)
+            ax.tick_params(labelbottom=j == p - 1, labelleft=i == 0)
             ax.xaxis.offsetText.set_visible(j == p - 1)
             ax.yaxis.offsetText.set_visible(i == 0)
             if j == p - 1:
-                ax.set_xlabel(literal(_label(answer, i), 22))
+                ax.set_xlabel(literal(_label(answer, i), 18), labelpad=9 if p > 3 else None)
             if i == 0 and j:
-                ax.set_ylabel(literal(_label(answer, j), 22))
-    return figure
+                ax.set_ylabel(literal(_label(answer, j), 16))
 
 
 def _is_log(answer: "Answer", i: int) -> bool:
@@ -122,18 +130,19 @@ def _pair(ax: Axes, answer: "Answer", i: int, j: int) -> None:
     ax.set(xlim=_limits(answer, i), ylim=_limits(answer, j))
 
 
-def sensitivity(answer: "Answer") -> Figure | None:
-    """With several outputs, the mean of their indices."""
-    indices, names = answer.summary["sensitivity"], answer.names
-    if not indices or len(names) < 2:
+def sensitivity(answer: "Answer") -> Plot | None:
+    if not answer.summary["sensitivity"] or len(answer.names) < 2:
         return None
-    figure, (ax,) = panels(1, 5.5, max(2.6, 0.3 * len(names) + 1.2))
+    caption = "How much each parameter moves the predictions at the measured points (Sobol' indices)."
+    return plot_of([Panel(partial(_indices, answer), 1, min(0.19 * len(answer.names) + 0.7, 8))], caption)
+
+
+def _indices(answer: "Answer", place: Place) -> None:
+    """With several outputs, the mean of their indices."""
+    ax, indices, names = place.inside(1.9, 0.42, 1.2, 0.05), answer.summary["sensitivity"], answer.names
     for key, label, colour in (("total", "with interactions", "#bfdcec"), ("first", "alone", MODEL)):
         shares = [np.mean([output[name][key] for output in indices.values()]) for name in names]
         ax.barh(range(len(names)), shares, height=0.7 if key == "total" else 0.4, color=colour, label=label)
-    ax.set_yticks(range(len(names)), [literal(name, 16) for name in names])
-    ax.invert_yaxis()
-    ax.set(xlim=(0, 1), xlabel="share of the predictions' variance over the prior ranges")
-    ax.set_position((0.24, ax.get_position().y0, 0.72, ax.get_position().height))
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, borderpad=0)
-    return figure
+    ax.set_yticks(range(len(names)), [literal(name, 30) for name in names])
+    ax.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5))
+    ax.set_xlabel("share of the predictions' variance over the prior ranges")

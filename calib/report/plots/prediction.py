@@ -1,138 +1,153 @@
-"""The calibrated model over the measurements: which panels there are, and where."""
+"""The calibrated model over the measurements: all at a glance, and each experiment with its bands."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
 
 from calib.experiments.experiment import Experiment
-from calib.report.plots.curves import draw_curves
-from calib.report.plots.maps import aspect_of, draw_map, draw_maps
+from calib.report.plots.curves import draw_curves, draw_residuals, draw_unrolled, has_bands
+from calib.report.plots.layout import WIDTH, Panel, Place, Plot, grid, plot_of
+from calib.report.plots.maps import draw_map, maps_panel
 from calib.report.plots.points import draw_points
-from calib.report.plots.style import COLOURS, few_ticks, legend_above, literal
+from calib.report.plots.style import COLOURS, fitted, legend_columns, literal
+from calib.report.plots.traces import Trace, traces_of
 
 if TYPE_CHECKING:
     from calib.results.answer import Answer
 
-_MOST_OUTPUTS, _MOST_PANELS, _MOST_FIELDS = 8, 48, 4
-_WIDTH = 9.6  # inches, of a row with several panels
+_FIRST_PAGE = 4.7  # inches
+_MOST_LOOPS = 6
 
 
-@dataclass(frozen=True)
-class _Panel:
-    """One of `across` in its row, `height` inches high."""
+class Group(NamedTuple):
+    """Experiments that measure one output, and are drawn alike."""
 
-    draw: Callable[[SubFigure], None]
-    across: int
-    height: float
-
-
-def prediction(answer: "Answer") -> Figure:
-    data, panels = answer.predictor.data, []
-    for output in data.output_names[:_MOST_OUTPUTS] if data.input_names else data.output_names[:1]:
-        panels += _panels(answer, output)
-    rows: list[list[_Panel]] = []
-    for (across, _), alike in groupby(panels, lambda panel: (panel.across, panel.height)):
-        own = list(alike)
-        rows += [own[start : start + across] for start in range(0, len(own), across)]
-    alone = len(panels) == 1 and panels[0].across == 2
-    heights = [5.0] if alone else [row[0].height for row in rows]
-    figure = Figure(figsize=(7.2 if alone else _WIDTH, sum(heights)))
-    for row, strip in zip(
-        rows, figure.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0], strict=True
-    ):
-        for panel, place in zip(
-            row, strip.subfigures(1, 1 if alone else row[0].across, squeeze=False)[0], strict=False
-        ):
-            panel.draw(place)
-    return figure
+    output: str
+    picture: str
+    experiments: list[Experiment]
 
 
-def _measuring(answer: "Answer", output: str) -> dict[tuple[str, str | None], list[Experiment]]:
-    """The experiments that measure `output`, by how they are drawn and over what."""
+def groups_of(answer: "Answer") -> Iterator[Group]:
+    """A fracture is drawn on its curve, and outputs that have no inputs are drawn together."""
     data = answer.predictor.data
-    groups: dict[tuple[str, str | None], list[Experiment]] = {}
+    for output in data.given_outputs if data.input_names else data.output_names[:1]:
+        yield from _measuring(answer, output)
+
+
+def _measuring(answer: "Answer", output: str) -> list[Group]:
+    data, groups = answer.predictor.data, dict[object, Group]()
     for e in data:
         if output in e.output_names or not data.input_names:
-            over = str(e.input_names) if e.shape.picture == "points" else e.shape.abscissa
-            groups.setdefault((e.shape.picture, over), []).append(e)
-    return groups
+            picture = "points" if output == e.fracture else e.shape.picture
+            over = e.input_names if picture == "points" else (e.shape.abscissa, e.shape.turns_back)
+            groups.setdefault((picture, over), Group(output, picture, [])).experiments.append(e)
+    return list(groups.values())
 
 
-def _panels(answer: "Answer", output: str) -> list[_Panel]:
-    panels = []
-    for (picture, _), group in _measuring(answer, output).items():
-        crowded = sum(len(e.shape.curves) for e in group) > len(COLOURS) or any(
-            e.shape.turns_back for e in group
-        )
+def prediction(answer: "Answer") -> Plot:
+    """Its first sheet goes on the report's first page."""
+    drawings: list[Callable[[Place], None]] = []
+    maps, remarks = list[Panel](), list[str]()
+    for output, picture, experiments in groups_of(answer):
         if picture == "maps":
-            for e in group[:_MOST_FIELDS]:
-                height = 1.5 + min(2.6 * aspect_of(e), 4.0)
-                panels.append(
-                    _Panel(partial(draw_maps, answer=answer, experiment=e, output=output), 1, height)
-                )
-        elif picture == "curves" and crowded and len(group) > 1:
-            across = 2 if len(group) <= 4 else 3 if len(group) <= 9 else 4 if len(group) <= 20 else 6
-            small = partial(_small, answer=answer, output=output)
-            panels += [
-                _Panel(partial(small, experiment=e), across, 0.5 + 6.4 / across) for e in group[:_MOST_PANELS]
-            ]
+            for e in experiments:
+                table = answer.predictions(e, output)
+                pair = {"measured": table["measured"], "calibrated": fitted(table)}
+                maps.append(maps_panel(answer, e, output, table, pair))
+        elif picture == "points":
+            drawings.append(partial(_points, answer, output, experiments))
+        elif len(tests := traces_of(answer, output, experiments)) > 1 and experiments[0].shape.turns_back:
+            drawings += [partial(_titled, test) for test in _worst(tests)]
+            if len(tests) > _MOST_LOOPS:
+                remarks.append(f"Of {len(tests)} cyclic tests, these {_MOST_LOOPS} have the largest errors.")
         else:
-            panels.append(_Panel(partial(_with_residuals, answer=answer, output=output, group=group), 2, 4.4))
-    return panels
+            drawings.append(partial(_curves, tests))
+    panels = [Panel(p.draw, p.across, p.height * (1.3 if len(drawings) < 4 else 1)) for p in grid(drawings, 3)]
+    if any(e.fracture for e in answer.predictor.data):
+        remarks.append("The model's curve is continued past its fracture, whose bar is a 95% interval.")
+    at = "these values" if "at_value" in answer.tables["predictions"] else "the posterior mean"
+    caption = [f"The model at {at}, over the measurements. A residual is measured minus model.", *remarks]
+    return plot_of([*panels, *maps], " ".join(dict.fromkeys(caption)), _FIRST_PAGE)
 
 
-def _sides(place: SubFigure, left: float, bottom: float, top: float) -> dict[str, float]:
-    """Margins in inches."""
-    width, height = place.bbox.width / place.dpi, place.bbox.height / place.dpi
-    return {
-        "left": left / width,
-        "right": 1 - 0.15 / width,
-        "bottom": bottom / height,
-        "top": 1 - top / height,
-    }
+def each_experiment(answer: "Answer") -> Plot | None:
+    """The curves whose bands or names had no room in `prediction`."""
+    drawings: list[Callable[[Place], None]] = []
+    loops, unrolled = list[Panel](), list[Panel]()
+    for output, _, experiments in (group for group in groups_of(answer) if group.picture == "curves"):
+        tests = traces_of(answer, output, experiments)
+        traces = [trace for test in tests for trace in test]
+        if experiments[0].shape.turns_back:
+            loops += grid([partial(_titled, [t]) for t in traces]) if len(tests) > _MOST_LOOPS else []
+            unrolled += [Panel(partial(_unrolled, trace), 1, 1.65) for trace in traces]
+        elif not has_bands(tests) or len(traces) > len(COLOURS):
+            drawings += [partial(_titled, [trace]) for trace in traces]
+    caption = "Each measured curve on its own, with the calibrated model and its bands."
+    caption += " Loops are unrolled, since the bands of their branches would cross." * bool(unrolled)
+    panels = [*grid(drawings), *loops, *unrolled]
+    return plot_of(panels, caption) if panels else None
 
 
-def _with_residuals(place: SubFigure, answer: "Answer", output: str, group: list[Experiment]) -> None:
-    looped, is_curve = group[0].shape.turns_back, group[0].shape.picture == "curves"
-    sides = _sides(place, 0.85, 0.55 if is_curve else 0.8, 0.45 if len(group) < 2 else 0.75)
-    grid = place.add_gridspec(2, 1, height_ratios=[3, 1], hspace=0.35 if looped else 0.1, **sides)
-    top = few_ticks(place.add_subplot(grid[0]), 7)
-    bottom = place.add_subplot(grid[1], sharex=None if looped else top)
-    (draw_curves if is_curve else draw_points)(top, bottom, answer, output, group)
-    legend_above(top)
-    bottom.axhline(0, color="0.5", linewidth=0.8)
-    bottom.set_ylabel("residual")
-    bottom.locator_params(axis="y", nbins=4)
-    if not looped:
+def _worst(tests: list[list[Trace]]) -> list[list[Trace]]:
+    errors = [np.mean(test[0].table["residual"] ** 2) for test in tests]
+    return [tests[i] for i in sorted(np.argsort(errors)[-_MOST_LOOPS:])]
+
+
+def with_strip(place: Place, shared: bool, bottom: float = 0.42) -> tuple[Axes, Axes]:
+    """Axes, and a strip below them for differences."""
+    upper, lower = place.split(bottom + 0.2 * place.height)
+    top, strip = upper.axes(0.06 if shared else 0.42), lower.axes(bottom, 0.04)
+    if shared:
+        strip.sharex(top)
         top.tick_params(labelbottom=False)
-        bottom.set_xlabel(top.get_xlabel())
-        top.set_xlabel("")
+        top.xaxis.label.set_visible(False)
+    strip.axhline(0, color="0.5", linewidth=0.8)
+    strip.set_ylabel("residual")
+    return top, strip
 
 
-def _small(place: SubFigure, answer: "Answer", output: str, experiment: Experiment) -> None:
-    wide = place.bbox.width / place.dpi > 3
-    grid = place.add_gridspec(1, 1, **_sides(place, 0.75 if wide else 0.55, 0.5, 0.3))
-    ax = few_ticks(place.add_subplot(grid[0]), 5 if wide else 3)
-    draw_curves(ax, None, answer, output, [experiment])
-    held_out = "" if experiment.is_fitted else " (held out)"
-    ax.set_title(literal(experiment.name + held_out, 40 if wide else 22), loc="left")
-    if not wide:
-        ax.tick_params(labelsize=7)
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.label.set_fontsize(7)
+def _curves(tests: list[list[Trace]], place: Place) -> None:
+    looped = tests[0][0].experiment.shape.turns_back
+    if looped and place.width == WIDTH:  # a loop reads best in a square
+        left, right = place.halves()
+        top, strip = left.axes(), right.axes()
+        strip.axhline(0, color="0.5", linewidth=0.8)
+        strip.set_ylabel("residual")
+    else:
+        top, strip = with_strip(place, not looped)
+    draw_curves(top, tests)
+    draw_residuals(strip, tests)
+    if not looped:
+        strip.set_xlabel(top.get_xlabel())
+
+
+def _points(answer: "Answer", output: str, experiments: list[Experiment], place: Place) -> None:
+    top, strip = with_strip(place, True, 0.7)
+    draw_points(top, strip, answer, output, experiments)
+    strip.set_xlabel(top.get_xlabel())
+
+
+def _titled(test: list[Trace], place: Place) -> None:
+    draw_curves(place.titled(", ".join(trace.label for trace in test)), [test], named=False)
+
+
+def _unrolled(trace: Trace, place: Place) -> None:
+    draw_unrolled(place.titled(trace.label) if trace.label != "measured" else place.axes(), trace)
 
 
 def draw_prediction(ax: Axes, answer: "Answer", output: str, only: Experiment | None = None) -> None:
     """On one pair of axes: `only` that experiment, or all that are drawn like the first."""
-    group = [only] if only else next(iter(_measuring(answer, output).values()))
-    picture = group[0].shape.picture
+    groups = _measuring(answer, output)
+    _, picture, experiments = next(group for group in groups if not only or only in group.experiments)
+    experiments = [only] if only else experiments
     if picture == "maps":
-        draw_map(ax, answer, group[0], output)
+        return draw_map(ax, answer, experiments[0], output)
+    if picture == "curves":
+        draw_curves(ax, traces_of(answer, output, experiments))
     else:
-        (draw_curves if picture == "curves" else draw_points)(ax, None, answer, output, group)
-        legend_above(ax)
+        draw_points(ax, None, answer, output, experiments)
+    columns = legend_columns(ax.get_legend_handles_labels()[1], ax.bbox.width / ax.figure.dpi)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, fontsize=7.5, frameon=False, borderpad=0)

@@ -1,110 +1,95 @@
 """The solver's runs: as they are, as the surrogate predicts them, and how the answer grew from them."""
 
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
+import pandas as pd
 
-from calib.report.plots.style import COLOURS, MEASURED, MODEL, literal, over_scale, panels
+from calib.report.plots.layout import Place, Plot, grid, plot_of
+from calib.report.plots.style import COLOURS, MEASURED, MODEL, colour_of, literal, over_scale
 
 if TYPE_CHECKING:
     from calib.results.answer import Answer
 
-_MOST_PANELS = 12
 
-
-def _size(count: int) -> tuple[float, float]:
-    return (5.5, 3.8) if count == 1 else (3.4, 2.7)
-
-
-def runs(answer: "Answer") -> Figure | None:
+def runs(answer: "Answer") -> Plot | None:
     if (table := answer.tables.get("runs")) is None:
         return None
-    data = answer.predictor.data
-    groups = list(table.groupby(["output", "along"], sort=False))[:_MOST_PANELS]
-    figure, axes = panels(len(groups), *_size(len(groups)))
-    for i, (ax, ((output, along), own)) in enumerate(zip(axes, groups, strict=True)):
-        measured = data.values[:, data.output_names.index(output)]
-        if not along:
-            ax.hist(own["y"], bins=20, color=MODEL, alpha=0.5, label="runs")
-            ax.vlines(
-                measured[np.isfinite(measured)],
-                0,
-                1,
-                transform=ax.get_xaxis_transform(),
-                color=MEASURED,
-                label="measured",
-            )
-            ax.set(xlabel=literal(answer.labelled(output), 30), ylabel="runs")
-        else:
-            each = [run for _, run in own.groupby("run")]
-            if len(each) == len(own):
-                ax.plot(own["x"], own["y"], "o", color=MODEL, alpha=0.5, markersize=3.5, label="runs")
-            elif len(each) <= 6:
-                for run, colour in zip(each, COLOURS, strict=False):
-                    ax.plot(
-                        run["x"],
-                        run["y"],
-                        color=colour,
-                        linewidth=1.2,
-                        label=literal(run["label"].iloc[0] or "run"),
-                    )
-            else:
-                lines = [
-                    ax.plot(run["x"], run["y"], color=MODEL, alpha=0.4, linewidth=0.8)[0] for run in each
-                ]
-                lines[0].set_label(f"{len(lines)} of the runs")
-            x = data.inputs[:, data.input_names.index(along)]
-            if shape := next((e.shape for e in data if e.shape.axis == along), None):
-                over_scale(ax, shape.scale, min(np.nanmin(x), own["x"].min()))
-            ax.plot(
-                x,
-                measured,
-                "o",
-                color=MEASURED,
-                markersize=3 if len(measured) < 300 else 1.2,
-                markeredgewidth=0,
-                label="measured",
-            )
-            ax.set(
-                xlabel=literal(answer.labelled(along)),
-                ylabel=literal(answer.labelled(output), 30),
-            )
-        if i == 0:
-            ax.legend(fontsize=8)
-    return figure
+    drawings = [
+        partial(_runs if along else _spread, answer, output, along, own)
+        for (output, along), own in table.groupby(["output", "along"], sort=False)
+        if output in answer.predictor.data.given_outputs
+    ]
+    caption = "The solver's runs as they came, against the measurements. Of many runs, a selection is drawn."
+    return plot_of(grid(drawings), caption)
 
 
-def parity(answer: "Answer") -> Figure | None:
+def _spread(answer: "Answer", output: str, _: str, table: pd.DataFrame, place: Place) -> None:
+    data, ax = answer.predictor.data, place.axes()
+    measured = data.values[:, data.output_names.index(output)]
+    ax.hist(table["y"], bins=20, color="0.75", label="runs")
+    whole_height = ax.get_xaxis_transform()
+    ax.vlines(measured[np.isfinite(measured)], 0, 1, transform=whole_height, color=MEASURED, label="measured")
+    ax.set(xlabel=literal(answer.labelled(output), 30), ylabel="runs")
+
+
+def _runs(answer: "Answer", output: str, along: str, table: pd.DataFrame, place: Place) -> None:
+    data, ax = answer.predictor.data, place.axes()
+    each = [run for _, run in table.groupby("run")]
+    if len(each) == len(table):
+        ax.plot(table["x"], table["y"], "o", color="0.7", markersize=3, label="runs")
+    elif len(each) <= 6 and len(data) == 1:  # the colours are free
+        for run, colour in zip(each, COLOURS, strict=False):
+            ax.plot(run["x"], run["y"], color=colour, linewidth=1, label=literal(run["label"].iloc[0] or "run"))
+    else:
+        for run in each:
+            ax.plot(run["x"], run["y"], color="0.7", linewidth=0.6, label="runs")
+    measuring = [e for e in data if output in e.output_names and along in e.input_names]
+    for e in measuring:
+        dots = {"markersize": 3 if len(data.values) < 300 else 1.5, "markeredgewidth": 0, "label": "measured"}
+        ax.plot(e.column(along), e.values[:, e.output_names.index(output)], "o", color=colour_of(e, data), **dots)
+    if shape := next((e.shape for e in measuring if e.shape.axis == along), None):
+        over_scale(ax, shape.scale, min(table["x"].min(), *(e.column(along).min() for e in measuring)))
+    ax.set(xlabel=literal(answer.labelled(along)), ylabel=literal(answer.labelled(output), 30))
+
+
+def parity(answer: "Answer") -> Plot | None:
     if (table := answer.tables.get("parity")) is None:
         return None
-    groups = table.groupby("output", sort=False)
-    figure, axes = panels(len(groups), *_size(len(groups)))
-    for ax, (output, own) in zip(axes, groups, strict=True):
-        ends = [own["simulated"].min(), own["simulated"].max()]
-        ax.plot(ends, ends, color="0.5", linewidth=0.8)
-        ax.plot(
-            own["simulated"], own["left_out"], "o", color=MODEL, markersize=3, alpha=0.5, markeredgewidth=0
-        )
-        error = answer.summary["surrogate"]["left_out_error"][output]
-        ax.set(xlabel="solver", ylabel="surrogate, run left out")
-        ax.set_title(f"{literal(answer.labelled(output), 60)}: error {error:.1%} of spread")
-    return figure
+    drawings = [partial(_parity, answer, output, own) for output, own in table.groupby("output", sort=False)]
+    caption = (
+        "The surrogate's prediction of each run when that whole run is left out. A perfect surrogate lies on "
+        "the line. The error is a share of the spread between the runs."
+    )
+    return plot_of(grid(drawings), caption)
 
 
-def settling(answer: "Answer") -> Figure | None:
-    if not (history := answer.summary["simulator"].get("history")):
+def _parity(answer: "Answer", output: str, table: pd.DataFrame, place: Place) -> None:
+    error = answer.summary["surrogate"]["left_out_error"][output]
+    ax = place.titled(f"{answer.labelled(output)}: error {error:.1%}")
+    ends = [table["simulated"].min(), table["simulated"].max()]
+    ax.plot(ends, ends, color="0.5", linewidth=0.8)
+    ax.plot(table["simulated"], table["left_out"], "o", color=MODEL, markersize=3, alpha=0.5, markeredgewidth=0)
+    ax.set(xlabel="solver", ylabel="surrogate")
+
+
+def settling(answer: "Answer") -> Plot | None:
+    if not (history := answer.summary["simulator"].get("history")) or len(history) < 2:
         return None
-    names = answer.names[:_MOST_PANELS]
-    figure, axes = panels(len(names), *_size(len(names)))
-    counts = [stage["runs"] for stage in history]
-    for ax, name in zip(axes, names, strict=True):
-        mean, low, high = (
-            np.array([stage["parameters"][name][key] for stage in history], dtype=float)
-            for key in ("mean", "q025", "q975")
-        )
-        ax.vlines(counts, low, high, color=MODEL, alpha=0.3, linewidth=5)
-        ax.plot(counts, mean, "o-", color=MODEL, markersize=3.5, linewidth=1)
-        ax.set(xlabel="solver runs", ylabel=literal(answer.labelled(name), 30))
-        ax.locator_params(axis="x", integer=True)
-    return figure
+    caption = "The mean and 95% interval after each batch of runs, as the surrogate of that time gave them."
+    if answer.summary.get("widening"):
+        caption += " These intervals are not yet widened for misfit or scatter."
+    return plot_of(grid([partial(_settling, answer, name, history) for name in answer.names]), caption)
+
+
+def _settling(answer: "Answer", name: str, history: list[dict[str, Any]], place: Place) -> None:
+    ax, counts = place.axes(), [stage["runs"] for stage in history]
+    mean, low, high = (
+        np.array([stage["parameters"][name][key] for stage in history], dtype=float)
+        for key in ("mean", "q025", "q975")
+    )
+    ax.vlines(counts, low, high, color=MODEL, alpha=0.3, linewidth=4)
+    ax.plot(counts, mean, "o-", color=MODEL, markersize=3, linewidth=1)
+    ax.set(xlabel="solver runs", ylabel=literal(answer.labelled(name), 22))
+    ax.locator_params(axis="x", integer=True)

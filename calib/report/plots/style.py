@@ -1,19 +1,19 @@
 """The look that all plots share."""
 
-import io
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from calib.experiments.experiment import Experiment, Experiments
 from calib.experiments.scale import Scale
 
 if TYPE_CHECKING:
@@ -25,16 +25,33 @@ MODEL, ACCENT, MEASURED = COLOURS[0], COLOURS[1], "#222222"
 Band = tuple[str, str, float]
 _OTHER_SCRIPTS = ("Noto Sans CJK JP", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans")
 _STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 9,
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.labelpad": 2.5,
+    "axes.linewidth": 0.6,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.major.pad": 2,
+    "ytick.major.pad": 2,
+    "legend.fontsize": 7.5,
+    "legend.borderpad": 0.2,
+    "legend.borderaxespad": 0,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.3,
     "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.limits": (-3, 5),
     "legend.frameon": False,
+    "legend.markerscale": 1.4,
     "text.usetex": False,
     "text.parse_math": True,
     "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "savefig.bbox": "standard",
 }
 
@@ -48,53 +65,40 @@ def styled() -> Iterator[None]:
         yield
 
 
-def bands_of(answer: "Answer", labelled: bool = True) -> list[Band]:
-    """Each band's columns, its label and its opacity."""
+def bands_of(answer: "Answer") -> list[Band]:
+    """Each band's columns, its label and its opacity. An unfinished study has none."""
+    if "credible_low" not in answer.tables["predictions"]:
+        return []
     new = "measurement" if answer.predictor.specimens is None else "specimen"
-    bands = (("predictive", f"95% band of a new {new}", 0.14), ("credible", "95% band of the model", 0.4))
-    return [(columns, label if labelled else "", alpha) for columns, label, alpha in bands]
+    return [("predictive", f"95% band of a new {new}", 0.14), ("credible", "95% band of the model", 0.3)]
+
+
+def fitted(predictions: pd.DataFrame) -> pd.Series:
+    """The model at the reported values. Results of format 1 have only its mean."""
+    return predictions["at_value" if "at_value" in predictions else "mean"]
 
 
 def literal(text: str, width: int = 40) -> str:
     """A user's words made safe for Matplotlib: `$` starts mathematics, and `_` hides a legend entry."""
-    wrapped = textwrap.fill(text, width, max_lines=2, placeholder="…").replace("$", r"\$")
+    if len(lines := textwrap.wrap(text, width)) > 2:  # names differ at their ends as often as at their starts
+        lines = [text[: width - 1] + "…", text[-width:]]
+    wrapped = "\n".join(lines).replace("$", r"\$")
     return f" {wrapped}" if wrapped.startswith("_") else wrapped
 
 
-def panels(count: int, width: float, height: float, most_columns: int = 3) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` panels, each about `width` × `height` inches.
-
-    Margins are set in inches rather than by a layout engine, which would draw every figure twice.
-    """
-    columns = 2 if count == 4 else min(count, most_columns)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(width * columns, height * rows))
-    grid = figure.add_gridspec(rows, columns, **margins(figure, 0.85 / (width - 0.85), 0.8 / (height - 0.8)))
-    return figure, [few_ticks(figure.add_subplot(grid[i])) for i in range(count)]
-
-
-def margins(
-    figure: Figure, wspace: float, hspace: float, bottom: float = 0.55, top: float = 0.3
-) -> dict[str, Any]:
-    width, height = figure.get_size_inches()
-    sides = {
-        "left": 0.85 / width,
-        "right": 1 - 0.2 / width,
-        "bottom": bottom / height,
-        "top": 1 - top / height,
-    }
-    return sides | {"wspace": wspace, "hspace": hspace}
-
-
-def few_ticks(ax: Axes, count: int = 6) -> Axes:
-    for axis in (ax.xaxis, ax.yaxis):
+def few_ticks(ax: Axes, across: int, up: int) -> Axes:
+    for axis, count in ((ax.xaxis, across), (ax.yaxis, up)):
         axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=2))
     return ax
 
 
-def colour_of(number: int) -> str:
-    """The colour that the experiment with this number has in every plot."""
-    return COLOURS[number % len(COLOURS)]
+def colour_of(experiment: Experiment, data: Experiments) -> str:
+    """The colour that it has in every plot."""
+    return MEASURED if len(data) == 1 else COLOURS[data.each.index(experiment) % len(COLOURS)]
+
+
+def name_of(experiment: Experiment, data: Experiments) -> str:
+    return "measured" if len(data) == 1 else experiment.name + " (held out)" * (not experiment.is_fitted)
 
 
 def over_scale(ax: Axes, scale: Scale, lowest: float) -> None:
@@ -105,37 +109,22 @@ def over_scale(ax: Axes, scale: Scale, lowest: float) -> None:
         ax.set_xscale("symlog", linthresh=scale.floor, linscale=0.5)
 
 
-def legend_above(ax: Axes) -> None:
-    """Where it covers no data."""
-    columns = (
-        4 if ax.bbox.width / ax.figure.dpi > 5.5 else 3 if len(ax.get_legend_handles_labels()[1]) > 4 else 2
-    )
-    ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        fontsize=8 if columns != 3 else 7,
-        frameon=False,
-        borderpad=0,
-        columnspacing=1.2,
-        handlelength=1.4,
-        labelspacing=0.3,
-    )
+def legend_columns(labels: Sequence[str], inches: float) -> int:
+    """As many as fit in this width."""
+    widths = np.array([0.36 + 0.06 * max(map(len, label.split("\n"))) for label in labels])
+    fitting = (n for n in range(len(labels), 1, -1) if sum(map(max, np.array_split(widths, n))) < inches)
+    return next(fitting, 1)
 
 
 def name_ticks(ax: Axes, names: Sequence[str]) -> None:
-    slanted = sum(map(len, names)) > 50
+    """Slanted if they are crowded, and only every few if they still are."""
+    inches = ax.bbox.width / ax.figure.dpi
+    slanted = max(map(len, names)) * len(names) > 15 * inches
+    step = -(-len(names) // int(6.5 * inches))
     ax.set_xticks(
-        np.arange(len(names)),
-        [literal(name, 14) for name in names],
-        rotation=30 * slanted,
+        np.arange(len(names))[::step],
+        [literal(name, 16 if slanted else 40) for name in names[::step]],
+        rotation=40 * slanted,
+        rotation_mode="anchor",
         ha="right" if slanted else "center",
     )
-
-
-def png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format="png", dpi=150, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-    )
-    return buffer.getvalue()

@@ -1,0 +1,80 @@
+"""The measured curves one by one, each with its name, its colour and the model's curve."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from calib.errors import describe
+from calib.experiments.experiment import Experiment, by_prediction
+from calib.report.plots.style import COLOURS, colour_of, name_of
+
+if TYPE_CHECKING:
+    from calib.results.answer import Answer
+
+_MOST_POINTS = 6000
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One output along one curve. `table` holds its predictions in the order of the loading.
+
+    `setting` tells it from the experiment's other curves.
+    """
+
+    answer: "Answer"
+    experiment: Experiment
+    output: str
+    table: pd.DataFrame
+    setting: dict[str, float]
+    label: str
+    colour: str
+
+    @property
+    def x(self) -> str:
+        return str(self.experiment.shape.abscissa)
+
+    @cached_property
+    def fine(self) -> pd.DataFrame | None:
+        """The model between and before the compared rows, where that was kept."""
+        if (table := self.answer.tables.get("curves")) is None:
+            return None
+        alike = next(own for own in by_prediction(self.answer.predictor.data) if self.experiment in own)
+        rows = table["experiment"].isin([e.name for e in alike]) & (table["output"] == self.output)
+        for name, value in self.setting.items():
+            rows &= np.isclose(table[name], value, atol=0)
+        return table[rows] if rows.any() else None
+
+
+def traces_of(answer: "Answer", output: str, group: list[Experiment]) -> list[list[Trace]]:
+    """Grouped by test: the model gives one curve for each group."""
+    data, tests = answer.predictor.data, dict[object, list[Trace]]()
+    for number, specimens in enumerate(by_prediction(group)):
+        for e in specimens:
+            table, shape = answer.predictions(e, output), e.shape
+            for i, curve in enumerate(shape.curves):
+                others = [name for name in shape.names if name != shape.axis and len(shape.curves) > 1]
+                setting = {name: e.column(name)[curve.rows[0]] for name in others}
+                label, colour = name_of(e, data), colour_of(e, data)
+                if setting and len(data) == 1:
+                    label, colour = describe(setting), COLOURS[i % len(COLOURS)]
+                elif setting:
+                    label += f": {describe(setting)}"
+                if len(rows := table.loc[curve.rows[np.isin(curve.rows, table.index)]]):
+                    trace = Trace(answer, e, output, rows, setting, label, colour)
+                    tests.setdefault((number, *setting.items()), []).append(trace)
+    return list(tests.values())
+
+
+def model_curve(test: list[Trace]) -> pd.DataFrame:
+    """The model over all the specimens of one test."""
+    first = test[0]
+    table = first.table if first.fine is None else first.fine
+    if first.experiment.history or first.experiment.shape.turns_back:
+        return table
+    if first.fine is None and len(test) > 1:
+        axis = str(first.experiment.shape.axis)
+        table = pd.concat(trace.table for trace in test).drop_duplicates(axis).sort_values(axis)
+    return table.iloc[:: -(-len(table) // _MOST_POINTS)]

@@ -1,0 +1,45 @@
+"""What the checks found, in plain words."""
+
+from typing import Any, NamedTuple
+
+from calib.errors import listing
+
+#: For each check: what it looks at, and what it means if it does not pass.
+_WORDS = {
+    "sampler": ("Sampling", "the uncertainty was not computed precisely"),
+    "surrogate_accuracy": ("Accuracy of the surrogate", "the solver's runs do not pin the answer down"),
+    "extrapolation": ("Reach of the runs", "the answer or the tests lie beyond the solver's runs"),
+    "prior_edge": ("Ranges of the parameters", "the data call for a value outside the range given"),
+    "identifiability": ("What the data determine", "the data do not determine every parameter"),
+    "residual_correlation": ("Misfit", "the model misses the measurements by more than noise"),
+    "failed_runs": ("Failed runs", "some of the solver's runs could not be used"),
+    "specimens": ("Agreement of the tests", "the tests disagree with each other"),
+    "validation": ("Tests held out", "a test that was held out is predicted poorly"),
+    "table_orientation": ("Table of runs", "a table may have been read the wrong way round"),
+}
+_ADVICE = {"fail": "Do not rely on these intervals yet", "warn": "Use with care"}
+
+
+class Finding(NamedTuple):
+    status: str
+    title: str
+    trouble: str
+    message: str
+
+
+def findings(summary: dict[str, Any]) -> list[Finding]:
+    """Every check, the gravest first."""
+    found = []
+    for check in summary["checks"]:
+        words = check["name"].replace("_", " ")
+        title, trouble = _WORDS.get(check["name"], (words.capitalize(), f"the {words} is in doubt"))
+        found.append(Finding(check["status"], title, trouble, check["message"]))
+    return sorted(found, key=lambda finding: ("fail", "warn", "pass").index(finding.status))
+
+
+def verdict(summary: dict[str, Any]) -> tuple[str, str]:
+    """The worst status among the checks, and a sentence."""
+    found = findings(summary)
+    if (status := found[0].status) == "pass":
+        return status, "All checks passed."
+    return status, f"{_ADVICE[status]}: {listing(f.trouble for f in found if f.status == status)}."
