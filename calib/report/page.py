@@ -1,7 +1,7 @@
 """report.html, finished or not, and the card that a notebook shows."""
 
 import base64
-import json
+import pprint
 import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -11,14 +11,14 @@ from markupsafe import Markup, escape
 
 from calib.report import tables, text
 from calib.report.notes import folded
-from calib.report.verdict import findings, verdict
+from calib.report.verdict import findings, merged, verdict
 
 if TYPE_CHECKING:
     from calib.report.plots import Picture
     from calib.results.answer import Answer
 
-_LONGEST_VERDICT = 900  # characters of the checks' messages that the first page has room for
-_LINES = 31  # of the verdict and the tables, that leave the first page room for a legible plot
+_SMALLEST_PLOT = 62  # mm
+_MOST_VALUE_ROWS = 14  # beyond these, the intervals make way on the first page
 
 
 def _prose(words: str) -> Markup:
@@ -50,28 +50,55 @@ def _content(answer: "Answer", plots: Mapping[str, "Picture"]) -> dict[str, Any]
     }
 
 
+def _scores(answer: "Answer") -> dict[str, Any]:
+    """Each experiment's errors, which a summary of format 1 lacks."""
+    return {
+        name: {
+            "role": "fit",
+            "rmse": ((own["residual"] ** 2).groupby(own["output"], sort=False).mean() ** 0.5).to_dict(),
+            "covered": own["measured"].between(own["predictive_low"], own["predictive_high"]).mean(),
+        }
+        for name, own in answer.tables["predictions"].groupby("experiment", sort=False)
+    }
+
+
+def _room(rows: int, paragraphs: list[str]) -> int:
+    """About how many millimetres of the first page, of A4, these leave for the plot."""
+    return int(188 - 4.4 * rows - sum(1 + 4.1 * -(-len(words) // 105) for words in paragraphs))
+
+
 def render_page(answer: "Answer", plots: Mapping[str, "Picture"]) -> str:
     summary, content = answer.summary, _content(answer, plots)
-    study, parameters = summary["reproduce"]["study"], content["parameters"]
-    values = tables.side_by_side(parameters._replace(minor=[]), 10)
-    errors = tables.side_by_side(tables.errors(summary), 3)
-    length = sum(len(f.message) for f in content["findings"] if f.status != "pass")
-    explained = length <= _LONGEST_VERDICT
-    lines = len(values[0].rows) + len(errors[0].rows) + explained * length / 120
+    if "experiments" not in summary:
+        summary = summary | {"experiments": _scores(answer)}
+    study, confirmation = summary["reproduce"]["study"], text.confirmation(summary)
+    whole = tables.parameters(summary, with_noise=False)
+    values = tables.side_by_side(whole, 10)
+    if is_cut := len(values[0].rows) > _MOST_VALUE_ROWS:
+        values = tables.side_by_side(whole.without("95% interval"), 10)
+    errors = tables.side_by_side(tables.errors(summary), 4)
+    messages = [finding.message for finding in content["findings"] if finding.status != "pass"]
+    rows = len(values[0].rows) + len(errors[0].rows)
+    words = [content["verdict"][1], content["effort"] + confirmation, content["scope"] + content["widening"]]
+    explained = _room(rows, words + messages) >= _SMALLEST_PLOT
     return _TEMPLATES.get_template("report.html").render(
         content,
         values=values,
+        intervals=[whole] * is_cut,
         errors=errors,
         explained=explained,
-        one_page=lines <= _LINES,
+        room=max(_room(rows, words + messages * explained), _SMALLEST_PLOT),
+        checks=merged(content["findings"]),
         noise=tables.noise(summary),
         own=[tables.side_by_side(table, 10) for table in tables.own_parameters(summary)],
         all_errors=(everything := tables.all_errors(summary)) and tables.side_by_side(everything, 10),
-        confirmation=text.confirmation(summary),
+        confirmation=confirmation,
         decks=sorted(answer.decks),
         notes=folded(summary["notes"]),
         left_out=folded(f"{run['run']}: {run['reason']}" for run in summary["simulator"].get("left_out", [])),
-        study=study if isinstance(study, str) else json.dumps(study, indent=2, ensure_ascii=False),
+        study=study
+        if isinstance(study, str)
+        else pprint.pformat(study, width=100, compact=True, sort_dicts=False),
         rounded=tables.rounded,
     )
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 _NOISE = {"sigma": "noise sd", "discrepancy": "discrepancy sd", "length": "correlation length"}
-_PAGE_WIDTH = 124  # characters of a printed table
-_MOST_OUTPUTS, _MOST_PARAMETERS = 3, 8  # side by side
+_PAGE_WIDTH = 70  # ems, in the type of printed tables that stand side by side
+_MOST_OUTPUTS, _MOST_PARAMETERS = 3, 10  # side by side
 _SKEWED = 1.2  # beyond this factor, a logarithmic parameter's sd is given as one
 
 
@@ -23,7 +23,12 @@ class Table(NamedTuple):
         everything = [*rows, *minor]
         keys = dict.fromkeys(key for row in everything for key in row)
         headings = [key for key in keys if any(row.get(key) for row in everything)]
-        return cls(headings, *([[row.get(key, "") for key in headings] for row in part] for part in (rows, minor)))
+        return cls(
+            headings, *([[row.get(key, "") for key in headings] for row in part] for part in (rows, minor))
+        )
+
+    def without(self, heading: str) -> "Table":
+        return self.of([dict(zip(self.headings, row, strict=True)) | {heading: ""} for row in self.rows])
 
 
 def rounded(value: float | None, sd: float | None = None, size: float | None = None, digits: int = 0) -> str:
@@ -87,11 +92,11 @@ def _noise_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
     return rows
 
 
-def parameters(summary: dict[str, Any]) -> Table:
+def parameters(summary: dict[str, Any], with_noise: bool = True) -> Table:
     units = summary["units"]
     rows = [_row(name, figures, units.get(name, "")) for name, figures in summary["parameters"].items()]
     rows += [_row(f"{name} (derived)", figures, "") for name, figures in summary.get("derived", {}).items()]
-    table = Table.of(rows, _noise_rows(summary))
+    table = Table.of(rows, _noise_rows(summary) if with_noise else [])
     if "Best fit" in table.headings:
         table.headings[1] = "Mean"
     return table
@@ -103,16 +108,15 @@ def noise(summary: dict[str, Any]) -> Table:
 
 
 def _each(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The experiments' figures by their labels. Results of format 1 have those of all together only."""
-    if "experiments" not in summary:
-        return {"all": {"rmse": {name: fit["rmse"] for name, fit in summary["fit"].items()}}}
+    """The experiments' figures by their labels."""
     return {
-        name + " (held out)" * (own["role"] == "validation"): own for name, own in summary["experiments"].items()
+        name + " (held out)" * (own["role"] == "validation"): own
+        for name, own in summary.get("experiments", {}).items()
     }
 
 
 def _covered(own: dict[str, Any]) -> dict[str, str]:
-    return {"In the band": f"{own['covered']:.0%}"} if "covered" in own else {}
+    return {"In the band": f"{own['covered']:.0%}"}
 
 
 def _labelled(summary: dict[str, Any], name: str) -> str:
@@ -140,12 +144,17 @@ def all_errors(summary: dict[str, Any]) -> Table | None:
             "Experiment": name,
             "Output": _labelled(summary, output),
             "rms error": rounded(error),
-            "From the others": rounded(others[output]) if output in (others := own.get("left_out_rmse") or {}) else "",
+            "From the others": rounded(others[output])
+            if output in (others := own.get("left_out_rmse") or {})
+            else "",
         }
         for name, own in each.items()
         for output, error in own["rmse"].items()
     ]
-    more = len({row["Output"] for row in rows}) > _MOST_OUTPUTS or any(row["From the others"] for row in rows)
+    outputs = {row["Output"] for row in rows}
+    more = len(outputs) > _MOST_OUTPUTS or any(row["From the others"] for row in rows)
+    if len(outputs) == 1:
+        rows = [row | {"Output": ""} for row in rows]
     return Table.of(rows) if more else None
 
 
@@ -184,10 +193,15 @@ def experiments(summary: dict[str, Any]) -> Table | None:
     return Table.of(rows) if len(rows) > 1 else None
 
 
+def _ems(text: str) -> float:
+    """Its width in DejaVu Sans, which is wider than the other usual fonts."""
+    return sum(0.33 if letter in " .,-()fijlrt" else 0.65 for letter in text)
+
+
 def side_by_side(table: Table, fewest: int) -> list[Table]:
     """A long table cut into as many parts as fit across a page, each of at least about `fewest` rows."""
     columns = zip(table.headings, zip(*table.rows, strict=True), strict=True)
-    width = sum(max(*map(len, cells), *map(len, heading.split())) + 2 for heading, cells in columns)
-    count = max(1, min(_PAGE_WIDTH // (width + 2), -(-len(table.rows) // fewest)))
+    width = sum(max(map(_ems, [*cells, *heading.split()])) + 0.7 for heading, cells in columns)
+    count = max(1, min(int((_PAGE_WIDTH + 2.2) // (width + 1.5)), -(-len(table.rows) // fewest)))
     each = -(-len(table.rows) // count)
     return [table._replace(rows=table.rows[i : i + each]) for i in range(0, len(table.rows), each)]

@@ -30,10 +30,14 @@ def confirmation(summary: dict[str, Any]) -> str:
         return ""
     numbers = [str(run["run"]) for run in found["runs"]]
     who = f"Solver run {numbers[0]} was" if len(numbers) == 1 else f"Solver runs {listing(numbers)} were"
-    where = "at these values" if found["distance"] < 0.005 else f"within {found['distance']:.2g} sd of these values"
+    where = (
+        "at these values"
+        if found["distance"] < 0.005
+        else f"within {found['distance']:.2g} sd of these values"
+    )
     return (
-        f"{who} made {where}. The real rms error there is {_in_each(summary, found['rmse'])}; the surrogate's "
-        f"forecast was off by {_in_each(summary, found['gap'])}."
+        f"{who} made {where}. The real rms error there is {_in_each(summary, found['rmse'])}; the "
+        f"surrogate's forecast was off by {_in_each(summary, found['gap'])}."
     )
 
 
@@ -114,7 +118,9 @@ def answer(summary: dict[str, Any]) -> str:
         )
         for table in shown
     ]
-    words = " ".join(filter(None, [effort(summary), confirmation(summary), widening(summary), scope(summary)]))
+    words = " ".join(
+        filter(None, [effort(summary), confirmation(summary), widening(summary), scope(summary)])
+    )
     return "\n\n".join([*blocks, f"{textwrap.fill(words, 100)}\n{textwrap.fill(verdict(summary)[1], 100)}"])
 
 

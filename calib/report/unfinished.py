@@ -28,12 +28,14 @@ def outlook(standing: Standing | None, budget: int, running: bool) -> str:
     if standing is None:
         return f"There is no answer yet. The budget is {budget} runs."
     left, failed = standing.left, f" ({standing.failed} failed)" * bool(standing.failed)
-    words = f"{standing.runs} runs have ended{failed}, and {left} {'is' if left == 1 else 'are'} left in the budget."
+    words = f"{standing.runs} runs have ended{failed}. Runs left in the budget: {left}."
     if standing.settled or not left:
         words += " The answer has settled." * standing.settled
         return words + " The final answer and its checks are being worked out." * running
     if standing.pace:
-        words += f" At {duration(standing.pace)} a run, they would take about {duration(standing.pace * left)}."
+        words += (
+            f" At {duration(standing.pace)} a run, they would take about {duration(standing.pace * left)}."
+        )
     return words + " The study ends sooner if the answer settles."
 
 

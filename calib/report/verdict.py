@@ -37,6 +37,16 @@ def findings(summary: dict[str, Any]) -> list[Finding]:
     return sorted(found, key=lambda finding: ("fail", "warn", "pass").index(finding.status))
 
 
+def merged(found: list[Finding]) -> list[Finding]:
+    """Those that say the same, as one."""
+    each: dict[tuple[str, str], list[Finding]] = {}
+    for finding in found:
+        each.setdefault((finding.status, finding.message), []).append(finding)
+    return [
+        own[0]._replace(title=listing(f.title.lower() for f in own).capitalize()) for own in each.values()
+    ]
+
+
 def verdict(summary: dict[str, Any]) -> tuple[str, str]:
     """The worst status among the checks, and a sentence."""
     found = findings(summary)

@@ -7,7 +7,18 @@ from calib.results.folder import replacing
 from calib.results.storage import write_data
 from calib.results.stored_model import function_copy
 
-PLOTS = ("prediction", "each_experiment", "confirmation", "posterior", "runs", "parity", "settling", "sensitivity", "iterations", "centers")
+PLOTS = (
+    "prediction",
+    "each_experiment",
+    "confirmation",
+    "posterior",
+    "runs",
+    "parity",
+    "settling",
+    "sensitivity",
+    "iterations",
+    "centers",
+)
 _DATA = (
     "summary.json",
     "samples.csv",

@@ -157,10 +157,10 @@ def test_an_input_that_matters_cannot_be_left_unsaid():
 
 
 def test_many_specimens_go_into_small_panels():
-    from calib.report.plots.prediction import prediction
+    from calib.report.plots.prediction import each_experiment
 
     result = calib.calibrate(study([measured(seed=seed) for seed in range(10)], **PLAIN))
-    assert [ax.get_title("left") for ax in prediction(result._answer).axes] == [
+    assert [ax.texts[0].get_text() for ax in each_experiment(result._answer).sheets[0].axes] == [
         f"specimen {i}" for i in range(1, 11)
     ]
 
@@ -173,7 +173,9 @@ def test_a_field_is_drawn_as_maps():
     result = calibrated(
         {"file": table, "inputs": ["x", "t"], "outputs": ["y"]}, lambda x, t, a, b: decay(x, a, b) * t
     )
-    maps = [ax.collections[0].get_array() for ax in prediction(result._answer).axes if ax.get_title()]
+    maps = [
+        ax.collections[0].get_array() for ax in prediction(result._answer).sheets[0].axes if ax.get_title()
+    ]
     np.testing.assert_allclose(maps[0], table.y)
     np.testing.assert_allclose(maps[0] - maps[1], maps[2], atol=1e-12)
 

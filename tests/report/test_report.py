@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import calib
+from calib.report.notes import folded
 from calib.report.tables import rounded
 from tests.helpers import RANGES, long_table, measured, study
 
@@ -59,8 +60,10 @@ def test_the_page_in_order(tmp_path):
             "All checks passed",
             "95% interval",
             'class="prediction"',
-            "<h2>Checks",
+            "Each experiment's rms error",
+            ">Checks</h2>",
             'class="parity"',
+            "Appendix: the sampler",
             "Seed 0",
         )
     ]
@@ -72,7 +75,6 @@ def test_the_page_in_order(tmp_path):
         "parity",
         "sensitivity",
         "iterations",
-        "centers",
     }
 
 
@@ -81,4 +83,30 @@ def test_the_plot_draws_the_model_over_the_measurements():
     assert result.plot_prediction(ax=ax) is ax
     model, points = ax.get_lines()
     np.testing.assert_allclose(points.get_ydata(), measured().y)
-    np.testing.assert_allclose(model.get_ydata(), result.predict(x=model.get_xdata())["mean"])
+    np.testing.assert_allclose(model.get_ydata(), result.predict(x=model.get_xdata())["at_value"])
+
+
+def test_the_verdict_is_in_plain_words(tmp_path):
+    narrow = RANGES | {"a": {"low": 0.5, "high": 1.8}}
+    with pytest.warns(calib.CalibrationWarning) as warned:
+        result = calib.calibrate(study(parameters=narrow))
+    result._answer.summary["notes"].append("See `calib export --sets`.")
+    result.save(tmp_path)
+    assert any(str(warning.message).startswith("prior_edge: ") for warning in warned)
+    page = re.sub(r'src="[^"]*"|<pre>.*</pre>', "", (tmp_path / "report.html").read_text("utf-8"), flags=re.S)
+    assert "the data call for a value outside the range given" in page.partition("Values to use")[0]
+    assert "<code>calib export --sets</code>" in page
+    assert "`" not in page
+    assert not [c["name"] for c in result.summary()["checks"] if "_" in c["name"] and c["name"] in page]
+
+
+def test_like_notes_are_said_once():
+    windows = [f"R{i}.dat: the window keeps {n} of 1,350 rows." for i, n in enumerate(["98", "1,200", "341"])]
+    others = ["R1.dat: 'T' was converted.", "R2.dat: 'T' was converted.", "No colon 1.", "No colon 2."]
+    assert folded([*windows, *others]) == [
+        "R0.dat, R1.dat and R2.dat: the window keeps 98–1,200 of 1,350 rows.",
+        *others,
+    ]
+    assert folded(f"s{i}: Dropped lines {i}-{i + 3}." for i in range(1, 37)) == [
+        "s1, s2, s3 and 33 more: Dropped lines 1-4 (in the first)."
+    ]

@@ -1,7 +1,7 @@
 """The real run at the answer, beside the surrogate's forecast of it."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ from calib.report.plots.style import MEASURED, colour_of, literal, name_of, name
 if TYPE_CHECKING:
     from calib.results.answer import Answer
 
-_SOLVER = {"color": MEASURED, "label": "solver, real run"}
-_SURROGATE = {"color": "#e8112d", "label": "surrogate's forecast"}
+_SOLVER: dict[str, Any] = {"color": MEASURED, "label": "solver, real run"}
+_SURROGATE: dict[str, Any] = {"color": "#e8112d", "label": "surrogate's forecast"}
 Rows = dict[Experiment, pd.DataFrame]
 
 
@@ -36,7 +36,9 @@ def confirmation(answer: "Answer") -> Plot | None:
                 pair = {"solver": own["solver"], "surrogate": own["surrogate"]}
                 maps.append(maps_panel(answer, e, output, own, pair))
         elif rows:
-            drawings.append(partial(_points, answer, output, pd.concat(rows.values()) if data.input_names else table))
+            drawings.append(
+                partial(_points, answer, output, pd.concat(rows.values()) if data.input_names else table)
+            )
     for output in (name for name in data.output_names if name not in data.given_outputs):
         if len(own := table[table["output"] == output]):
             drawings.append(partial(_points, answer, output, own))

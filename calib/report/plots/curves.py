@@ -38,7 +38,9 @@ def draw_curves(ax: Axes, tests: list[list[Trace]], named: bool = True) -> None:
     for trace in traces:
         joined = {"linestyle": "-", "linewidth": 0.5} if trace.experiment.shape.turns_back else {}
         dots = _dots(trace, count, ax) | joined
-        ax.plot(trace.table[x], trace.table["measured"], label=literal(trace.label) if named else None, **dots)
+        ax.plot(
+            trace.table[x], trace.table["measured"], label=literal(trace.label) if named else None, **dots
+        )
     if not named:
         ax.plot([], [], "o", color="0.4", markersize=2.5, label="measured")
     if x == first.experiment.shape.axis:
@@ -96,7 +98,15 @@ def _fracture(ax: Axes, test: list[Trace], curve: pd.DataFrame, colour: str) -> 
     if not broken:
         return
     for trace, row in broken:
-        ax.plot(row["measured"], trace.table["measured"].iloc[-1:], "x", color=trace.colour, zorder=5)
+        ax.plot(
+            row["measured"],
+            trace.table["measured"].iloc[-1:],
+            "x",
+            color=trace.colour,
+            markersize=8,
+            markeredgewidth=1.6,
+            zorder=5,
+        )
     ax.plot([], [], "x", color="0.4", label="measured fracture")
     trace, row = broken[0]
     ordered, at = curve.sort_values(trace.x), fitted(row).iloc[0]

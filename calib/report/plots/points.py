@@ -9,7 +9,17 @@ from matplotlib.axes import Axes
 from calib.experiments.experiment import Experiment
 from calib.experiments.rows import distinct_rows
 from calib.experiments.scale import Scale
-from calib.report.plots.style import COLOURS, MODEL, bands_of, colour_of, fitted, literal, name_of, name_ticks, over_scale
+from calib.report.plots.style import (
+    COLOURS,
+    MODEL,
+    bands_of,
+    colour_of,
+    fitted,
+    literal,
+    name_of,
+    name_ticks,
+    over_scale,
+)
 
 if TYPE_CHECKING:
     from calib.results.answer import Answer
@@ -24,7 +34,9 @@ def draw_points(
     table = pd.concat(
         answer.predictions(e, name) for name in outputs for e in group if name in e.output_names
     )
-    names = [name for name in group[0].input_names if table[name].nunique() > 1 and output != group[0].fracture]
+    names = [
+        name for name in group[0].input_names if table[name].nunique() > 1 and output != group[0].fracture
+    ]
     tests = {e.name: ", ".join(filter(None, [e.simulator, *e.texts.values()])) for e in group}
     if not data.input_names:
         at = table["output"].map({name: i for i, name in enumerate(data.output_names)}).to_numpy(float)
@@ -70,8 +82,8 @@ def draw_points(
         color=ink,
         markersize=1.6 * thick,
         markeredgewidth=1.5,
-        label="calibrated model",
     )
+    ax.plot([], [], color=ink, label="calibrated model")
     named = len(group) <= len(COLOURS)
     for i, e in enumerate(group):
         own = (table["experiment"] == e.name).to_numpy()
@@ -97,6 +109,6 @@ def _on_one_scale(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """Outputs of any size or unit, each in units of its own predictive band."""
     sd = (table["predictive_high"] - table["predictive_low"]) / 3.92
     scaled = table.copy()
-    for column in table.columns.drop(["experiment", "output", "residual"]):
+    for column in table.columns.drop(["experiment", "output"]):
         scaled[column] = (table[column] - fitted(table)) / sd
-    return scaled, "difference from the model, in sds"
+    return scaled.assign(residual=table["residual"] / sd), "sds from the model"

@@ -22,7 +22,9 @@ _MOST_PAIRED = 6
 def posterior(answer: "Answer") -> Plot:
     """Marginal and pair densities; with many parameters, all marginals and the most correlated pairs."""
     p = len(answer.names)
-    caption = "What the data allow. Curves: each parameter alone, its 95% interval shaded and its value marked."
+    caption = (
+        "What the data allow. Curves: each parameter alone, its 95% interval shaded and its value marked."
+    )
     if 1 < p <= _MOST_PAIRED:
         triangle = Panel(partial(_triangle, answer), 1, min(1.25 * p + 0.8, 6.2))
         return plot_of([triangle], f"{caption} Patches: pairs, holding 50% and 95%.")
@@ -144,5 +146,5 @@ def _indices(answer: "Answer", place: Place) -> None:
         shares = [np.mean([output[name][key] for output in indices.values()]) for name in names]
         ax.barh(range(len(names)), shares, height=0.7 if key == "total" else 0.4, color=colour, label=label)
     ax.set_yticks(range(len(names)), [literal(name, 30) for name in names])
-    ax.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5))
+    ax.set(ylim=(len(names) - 0.5, -0.5))
     ax.set_xlabel("share of the predictions' variance over the prior ranges")

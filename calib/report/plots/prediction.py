@@ -12,7 +12,7 @@ from calib.report.plots.curves import draw_curves, draw_residuals, draw_unrolled
 from calib.report.plots.layout import WIDTH, Panel, Place, Plot, grid, plot_of
 from calib.report.plots.maps import draw_map, maps_panel
 from calib.report.plots.points import draw_points
-from calib.report.plots.style import COLOURS, fitted, legend_columns, literal
+from calib.report.plots.style import COLOURS, fitted, legend_columns
 from calib.report.plots.traces import Trace, traces_of
 
 if TYPE_CHECKING:
@@ -65,7 +65,9 @@ def prediction(answer: "Answer") -> Plot:
                 remarks.append(f"Of {len(tests)} cyclic tests, these {_MOST_LOOPS} have the largest errors.")
         else:
             drawings.append(partial(_curves, tests))
-    panels = [Panel(p.draw, p.across, p.height * (1.3 if len(drawings) < 4 else 1)) for p in grid(drawings, 3)]
+    panels = [
+        Panel(p.draw, p.across, p.height * (1.3 if len(drawings) < 4 else 1)) for p in grid(drawings, 3)
+    ]
     if any(e.fracture for e in answer.predictor.data):
         remarks.append("The model's curve is continued past its fracture, whose bar is a 95% interval.")
     at = "these values" if "at_value" in answer.tables["predictions"] else "the posterior mean"
@@ -150,4 +152,6 @@ def draw_prediction(ax: Axes, answer: "Answer", output: str, only: Experiment | 
     else:
         draw_points(ax, None, answer, output, experiments)
     columns = legend_columns(ax.get_legend_handles_labels()[1], ax.bbox.width / ax.figure.dpi)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, fontsize=7.5, frameon=False, borderpad=0)
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, fontsize=7.5, frameon=False, borderpad=0
+    )

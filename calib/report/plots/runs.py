@@ -41,14 +41,18 @@ def _runs(answer: "Answer", output: str, along: str, table: pd.DataFrame, place:
         ax.plot(table["x"], table["y"], "o", color="0.7", markersize=3, label="runs")
     elif len(each) <= 6 and len(data) == 1:  # the colours are free
         for run, colour in zip(each, COLOURS, strict=False):
-            ax.plot(run["x"], run["y"], color=colour, linewidth=1, label=literal(run["label"].iloc[0] or "run"))
+            ax.plot(
+                run["x"], run["y"], color=colour, linewidth=1, label=literal(run["label"].iloc[0] or "run")
+            )
     else:
         for run in each:
             ax.plot(run["x"], run["y"], color="0.7", linewidth=0.6, label="runs")
     measuring = [e for e in data if output in e.output_names and along in e.input_names]
     for e in measuring:
         dots = {"markersize": 3 if len(data.values) < 300 else 1.5, "markeredgewidth": 0, "label": "measured"}
-        ax.plot(e.column(along), e.values[:, e.output_names.index(output)], "o", color=colour_of(e, data), **dots)
+        ax.plot(
+            e.column(along), e.values[:, e.output_names.index(output)], "o", color=colour_of(e, data), **dots
+        )
     if shape := next((e.shape for e in measuring if e.shape.axis == along), None):
         over_scale(ax, shape.scale, min(table["x"].min(), *(e.column(along).min() for e in measuring)))
     ax.set(xlabel=literal(answer.labelled(along)), ylabel=literal(answer.labelled(output), 30))
@@ -70,7 +74,9 @@ def _parity(answer: "Answer", output: str, table: pd.DataFrame, place: Place) ->
     ax = place.titled(f"{answer.labelled(output)}: error {error:.1%}")
     ends = [table["simulated"].min(), table["simulated"].max()]
     ax.plot(ends, ends, color="0.5", linewidth=0.8)
-    ax.plot(table["simulated"], table["left_out"], "o", color=MODEL, markersize=3, alpha=0.5, markeredgewidth=0)
+    ax.plot(
+        table["simulated"], table["left_out"], "o", color=MODEL, markersize=3, alpha=0.5, markeredgewidth=0
+    )
     ax.set(xlabel="solver", ylabel="surrogate")
 
 

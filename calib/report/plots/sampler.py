@@ -21,7 +21,11 @@ def iterations(answer: "Answer") -> Plot | None:
     if len(answer.tables["iterations"]) < 3:
         return None
     outputs = answer.predictor.data.output_names
-    error = f"rms error in {answer.labelled(outputs[0])}" if len(outputs) == 1 else "rms error over its final value"
+    error = (
+        f"rms error in {answer.labelled(outputs[0])}"
+        if len(outputs) == 1
+        else "rms error over its final value"
+    )
     labels = {"rmse": error, "distance": "distance from final mean (sds)"}
     return plot_of(
         grid([partial(_iterations, answer, *item) for item in labels.items()]),
