@@ -37,7 +37,7 @@ def draw_curves(ax: Axes, tests: list[list[Trace]], named: bool = True) -> None:
     named = named and len(traces) <= len(COLOURS)
     for trace in traces:
         joined = {"linestyle": "-", "linewidth": 0.5} if trace.experiment.shape.turns_back else {}
-        dots = _dots(trace, count, ax) | joined
+        dots: dict[str, Any] = _dots(trace, count, ax) | joined
         ax.plot(
             trace.table[x], trace.table["measured"], label=literal(trace.label) if named else None, **dots
         )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,11 @@ def _draw_maps(
             ax.set_ylabel("")
             ax.tick_params(labelleft=False)
         else:
-            above = {"xycoords": "axes fraction", "textcoords": "offset points", "weight": "bold"}
+            above: dict[str, Any] = {
+                "xycoords": "axes fraction",
+                "textcoords": "offset points",
+                "weight": "bold",
+            }
             ax.annotate(literal(heading, 100), (0, 1), (-28, 14), **above)
         below = own.inside(0.2, 0.35, _GAP + 0.2, own.height - 0.42)
         place.figure.colorbar(dots, cax=below, orientation="horizontal").ax.locator_params(nbins=4)

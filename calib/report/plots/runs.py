@@ -49,7 +49,11 @@ def _runs(answer: "Answer", output: str, along: str, table: pd.DataFrame, place:
             ax.plot(run["x"], run["y"], color="0.7", linewidth=0.6, label="runs")
     measuring = [e for e in data if output in e.output_names and along in e.input_names]
     for e in measuring:
-        dots = {"markersize": 3 if len(data.values) < 300 else 1.5, "markeredgewidth": 0, "label": "measured"}
+        dots: dict[str, Any] = {
+            "markersize": 3 if len(data.values) < 300 else 1.5,
+            "markeredgewidth": 0,
+            "label": "measured",
+        }
         ax.plot(
             e.column(along), e.values[:, e.output_names.index(output)], "o", color=colour_of(e, data), **dots
         )
