@@ -1,10 +1,12 @@
-"""The default intervals on real mechanical tests, against SciPy's least squares.
+"""The default intervals on real mechanical tests, against SciPy's least squares; and their cost on large
+studies.
 
-Run as `python -m benchmarks.real_tests [specimens] [values] [plate] [--splits N]`.
+Run as `python -m benchmarks.real_tests [specimens] [values] [plate] [large] [--splits N]`.
 """
 
 import argparse
 import tempfile
+import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import calib
+from benchmarks import coverage, problems
 from benchmarks.problems import figures
 from benchmarks.targets import reference_folder
 from calib.progress import Progress
@@ -20,7 +23,7 @@ from calib.study.problem import prepare
 from case_studies.gallery import beside_its_data
 
 #: Each set's range of strain, and the ranges of Y, Q and b.
-SETS = {
+SETS: dict[str, tuple[list[float], list[tuple[float, float]]]] = {
     "steel_304L": ([0.005, 0.5], [(20, 60), (50, 400), (0.3, 6)]),
     "al6061": ([0.008, 0.06], [(30, 55), (2, 40), (2, 50)]),
 }
@@ -105,9 +108,8 @@ def values(folder: Path, names: list[str]) -> None:
     for name in names:
         study = calib.Study.from_file(beside_its_data(name, folder / name))
         value = figures(calib.calibrate(study).summary(), "value")
-        direct = study.replace(
-            simulator=study.simulator.model_dump(include={"function", "formula"}, exclude_none=True)
-        )
+        keys = study.model_dump(include={"simulator": {"function", "formula"}}, exclude_none=True)
+        direct = study.replace(**keys)
         posterior = prepare(direct, Progress()).posterior()
         data, priors = posterior.data, posterior.priors.values()
         z = np.array([prior.coordinate(x) for prior, x in zip(priors, value, strict=True)])
@@ -136,10 +138,37 @@ def plate(folder: Path) -> None:
     print("Agree:", dict(zip(parts[0]["parameters"], agree(*parts).tolist(), strict=True)))
 
 
+def large() -> None:
+    """Synthetic misfit on long paths and a field: CPU time over that of the paper's posterior."""
+    print("| Study | Widened by | Time / that of independent noise |\n|---|---|---|")
+    rng = np.random.default_rng(0)
+    for name, problem, count in (
+        ("A path of 10,000 points", problems.hardening(10_000), 1),
+        ("8 specimens of 1,250", problems.hardening(1250), 8),
+        ("A path of 100,000", problems.hardening(100_000), 1),
+        ("A field of 20,000", coverage.plate(rng, 20_000), 1),
+    ):
+        truth, inputs, times = problem.truth(rng), problem.inputs, []
+        misfit = coverage.MISFIT * coverage.smooth(inputs.to_numpy(), rng)
+        tables = [
+            inputs.assign(y=problem.at(own) + problem.noise * rng.normal(misfit))
+            for own in rng.normal(truth, coverage.SCATTER * np.ptp(problem.box, axis=1), (count, len(truth)))
+        ]
+        study = problem.study(misfit).replace(
+            experiment={"file": tables, "inputs": list(inputs), "outputs": ["y"]}
+        )
+        for model in ("independent", "auto"):
+            start = time.process_time()
+            found = calib.calibrate(study.replace(noise={"model": model})).summary()
+            times.append(time.process_time() - start)
+        widened = np.median(figures(found, "sd") / figures(found, "sd_unwidened"))
+        print(f"| {name} | {widened:.0f} | {times[1] / times[0]:.2f} |", flush=True)
+
+
 def main() -> None:
     studies = ["rubber", "johnson_cook", "relaxation", "cyclic_steel"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["specimens", "values", "plate"])
+    parser.add_argument("parts", nargs="*", default=["specimens", "values", "plate", "large"])
     parser.add_argument("--splits", type=int, default=10)
     parser.add_argument("--studies", nargs="+", default=studies, choices=studies)
     options = parser.parse_args()
@@ -151,6 +180,8 @@ def main() -> None:
             values(Path(folder), options.studies)
         if "plate" in options.parts:
             plate(Path(folder))
+    if "large" in options.parts:
+        large()
 
 
 if __name__ == "__main__":

@@ -73,7 +73,8 @@ def _halves(evidence: Evidence, number: int) -> Verdict | None:
 
 def validation(evidence: Evidence) -> Verdict | None:
     """Only where an experiment was held out."""
-    names = [e.name for e in evidence.fit.posterior.data if e.role == "validation"]
+    data = evidence.fit.posterior.data
+    names = [e.name for e in data if e.role == "validation"]
     if not names:
         return None
     everything, found = evidence.predictions, []
@@ -90,6 +91,11 @@ def validation(evidence: Evidence) -> Verdict | None:
                 f"{error:.3g} in '{output}'). The values do not carry over to that test: the model lacks "
                 "something that it needs, or its specimen differs from those that were fitted."
             )
+            column = data.output_names.index(output)
+            if not data.fitted[:, column].any() and np.isnan(data.sd[:, column]).all():
+                message += f" But '{output}' was never fitted, so its band holds no noise: give it an sd."
+                found.append(graded(False, message))
+                continue
             found.append(graded(share < 0.5 and not widths.mean() < 1.5, message))
     share = covered(everything[everything["experiment"].isin(names)])
     who = listing(names) if len(names) < 5 else f"{len(names)} experiments"

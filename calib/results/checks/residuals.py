@@ -122,7 +122,7 @@ def _explains_little(pattern: Pattern) -> Verdict | None:
     else:
         return None
     left = (misfit - noise) / max(variation - noise, 1e-300)
-    if left < 0.35 or misfit < 1.5 * noise:
+    if left < 0.25 or misfit < 1.5 * noise:
         return None
     level = weights.sum() if linear.posterior.noise.options.relative else weights @ measured**2
     return graded(
