@@ -83,7 +83,7 @@ def test_the_real_run_is_drawn_beside_the_surrogate(three_tests):
     np.testing.assert_allclose(solver.get_ydata(), table["solver"][table["experiment"] == "k2"])
     np.testing.assert_allclose(solver.get_ydata() - surrogate.get_ydata(), 0.01 * X)
     np.testing.assert_allclose(gap.get_lines()[-1].get_ydata(), 0.01 * X)
-    found = {"runs": [{"run": 9}], "distance": 0.2, "rmse": {"y": 0.5}, "gap": {"y": 0.25}}
+    found = {"runs": [9], "at_value": False, "distance": 0.2, "rmse": {"y": 0.5}, "gap": {"y": 0.25}}
     assert in_words({"confirmation": found, "units": {"y": "N"}}) == (
         "Solver run 9 was made within 0.2 sd of these values. The real rms error there is 0.5 N in y; the "
         "surrogate's forecast was off by 0.25 N in y."
