@@ -26,6 +26,7 @@ from calib.results.files import RESULT_FILES
 from calib.results.folder import require_usable
 from calib.results.result import Result
 from calib.results.summary import build_summary, plain
+from calib.results.watch import Watch
 from calib.runs import RunStore
 from calib.study.problem import prepare
 from calib.study.study import Study, all_simulators
@@ -44,6 +45,7 @@ def calibrate(
     With `out`, the result is saved in that folder, and so is each solver run as it ends; the same call again
     reuses them, and with `retry_failed` runs again those that failed. `seed` overrides the study's.
     `progress` shows progress on standard error; by default it does so on a terminal, or when a solver is run.
+    While a solver runs, report.html shows the answer so far.
     A check that does not pass gives a `CalibrationWarning`.
     """
     study = study if isinstance(study, Study) else Study.from_file(study)
@@ -63,7 +65,8 @@ def calibrate(
             store = stack.enter_context(RunStore(_store_folder(problem, out, stack, shown)))
             for simulator in problem.budgeted if retry_failed else ():
                 store.forget_failed(simulator.solver.fingerprint)
-            campaign = Campaign(problem, surrogates, seed, shown)
+            watch = None if out is None else stack.enter_context(Watch(Path(out), problem, shown)).after_batch
+            campaign = Campaign(problem, surrogates, seed, shown, watch)
             run_campaign(campaign, store)
         with threadpool_limits(1):  # threads only spin on matrices this small
             result = Result(_answer(problem, surrogates, campaign, seed, shown))

@@ -221,11 +221,14 @@ def batch(
     """Exchange runs with a solver that you start yourself. Takes in results, then writes the next batch."""
     from calib.inference.design.handover import exchange
     from calib.progress import Progress
+    from calib.results.watch import Watch
     from calib.study.problem import prepare
     from calib.study.study import Study
 
     with Progress(True) as progress:
         problem = prepare(Study.from_file(study), progress)
         seed = problem.sampler.seed if seed is None else seed
-        lines = exchange(problem, out, results, failed or [], seed, progress)
+        lines = exchange(
+            problem, out, results, failed or [], seed, progress, Watch(out, problem, progress).hand_over
+        )
     print("\n".join(lines))

@@ -203,6 +203,7 @@ def test_batches_handed_back_as_a_table(tmp_path, command, exact):
         status, said, _ = command("batch", path, "--out", out, "--results", tmp_path / "back.csv")
         assert status == 0
     assert "has settled" in said
+    assert "Unfinished: the study waits for you" in (out / "report.html").read_text("utf-8")
     assert_same_posterior(calib.calibrate(path, out=out).summary(), exact)
 
 

@@ -6,8 +6,10 @@ import pandas as pd
 import pytest
 
 import calib
+from calib.report import verdict
 from calib.report.notes import folded
 from calib.report.tables import rounded
+from calib.results import checks
 from tests.helpers import RANGES, long_table, measured, study
 
 
@@ -98,6 +100,10 @@ def test_the_verdict_is_in_plain_words(tmp_path):
     assert "<code>calib export --sets</code>" in page
     assert "`" not in page
     assert not [c["name"] for c in result.summary()["checks"] if "_" in c["name"] and c["name"] in page]
+
+
+def test_every_check_has_plain_words():
+    assert {check.__name__ for check in checks._CHECKS} == set(verdict._WORDS)
 
 
 def test_like_notes_are_said_once():

@@ -1,6 +1,6 @@
 """The loop over batches of runs: fit, ask whether the answer has settled, choose the next batch."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count as counting
@@ -43,6 +43,7 @@ class Campaign:
     given: list[Surrogate]
     seed: int
     progress: Progress
+    on_batch: Callable[["Campaign", Stage], None] | None = None
     latest: Stage | None = None
     decisions: dict[BudgetedSimulator, Decision] = field(default_factory=dict)
     runs: Runs = field(default_factory=dict)
@@ -96,6 +97,8 @@ class Campaign:
         """Reached once after each batch, with the answer so far."""
         line = ", ".join(f"{name} = {e['mean']:.4g} ± {e['sd']:.2g}" for name, e in stage.estimates.items())
         self.progress.say(f"After {stage.runs} runs: {line}")
+        if self.on_batch:
+            self.on_batch(self, stage)
 
     @property
     def history(self) -> list[dict[str, object]]:

@@ -1,6 +1,6 @@
 """Batches for a solver that cannot be started from here: write what to run, and take the results back."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,13 @@ NEXT_RUNS = "next_runs.csv"
 
 
 def exchange(
-    problem: Problem, out: Path, results: Path | None, failed: list[int], seed: int, progress: Progress
+    problem: Problem,
+    out: Path,
+    results: Path | None,
+    failed: list[int],
+    seed: int,
+    progress: Progress,
+    on_batch: Callable[[Campaign, list[str]], None] | None = None,
 ) -> list[str]:
     """Take in whatever has come back, write out the runs that are wanted next, and say what was done."""
     decks = [simulator for simulator in problem.simulators if isinstance(simulator, DeckSimulator)]
@@ -39,9 +45,11 @@ def exchange(
         lines = [
             line for deck in decks for line in _take_in(deck, store, pending[deck], awaited, results, failed)
         ]
-        return lines + _write_next(
-            Campaign(problem, problem.fit_given(progress), seed, progress), decks, store
-        )
+        campaign = Campaign(problem, problem.fit_given(progress), seed, progress)
+        lines += _write_next(campaign, decks, store)
+        if on_batch and (awaited or (out / NEXT_RUNS).exists()):
+            on_batch(campaign, lines)
+        return lines
 
 
 def _take_in(
