@@ -99,7 +99,13 @@ class Pattern:
                 share, top = self.seen @ kernel @ self.seen / (self.seen @ self.seen), np.sqrt(square * dof)
                 count = mean * (top - mean) / (2 * (square - mean**2) / (dof + 2)) - 1
                 chance = betaincc(count * mean / top, count * (1 - mean / top), np.clip(share / top, 0, 1))
-                found.append(Sign("trend", min(1.0, 2 * float(chance)), float(np.sqrt(abs(share) / mean))))
+                found.append(
+                    Sign(
+                        "trend",
+                        min(1.0, len(_TREND_LENGTHS) * float(chance)),
+                        float(np.sqrt(abs(share) / mean)),
+                    )
+                )
         return min(found, key=lambda sign: sign.chance, default=None)
 
     def _repeats(self) -> Sign | None:

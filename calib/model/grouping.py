@@ -103,7 +103,8 @@ def _structure(
     if len(rows) > _MOST_SCATTERED:
         raise InputError(
             f'[noise] model = "correlated" takes at most {_MOST_SCATTERED} measurements that do not lie on '
-            f"curves, and '{name}' has {len(rows):,}. Average the repeats, or keep fewer rows with a window."
+            f"curves, and '{name}' has {len(rows):,}. Remove that key: the default allows for misfit on any "
+            "number of points."
         )
     spans = np.ptp(inputs, axis=0)
     if adjustment is not None:
