@@ -61,7 +61,7 @@ class Progress:
             self._total *= 2
         count = f"{done:,} of {'about ' * self._rough}{self._total:,}" if self._total else f"{done:,}"
         if steps > 0 and (left := (self._total - done) * seconds / steps) >= 1:
-            count += f", {'about' if self._rough else 'at most'} {_duration(left)} left"
+            count += f", {'about' if self._rough else 'at most'} {duration(left)} left"
         if self._bar:
             self._bar.update(self._bar.task_ids[0], completed=done, total=self._total or None, count=count)
         self._now_and_then(f"{self._text}: {count}")
@@ -77,7 +77,7 @@ class Progress:
             self.say(text)
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:.0f} {unit}"

@@ -30,7 +30,11 @@ def confirmation(summary: dict[str, Any]) -> str:
         return ""
     numbers = [str(run) for run in found["runs"]]
     who = f"Solver run {numbers[0]} was" if len(numbers) == 1 else f"Solver runs {listing(numbers)} were"
-    where = "at these values" if found["at_value"] else f"within {found['distance']:.2g} sd of these values"
+    where = (
+        "at these values"
+        if found["distance"] < 0.005
+        else f"within {found['distance']:.2g} sd of these values"
+    )
     return (
         f"{who} made {where}. The real rms error there is {_in_each(summary, found['rmse'])}; the "
         f"surrogate's forecast was off by {_in_each(summary, found['gap'])}."

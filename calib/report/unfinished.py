@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from calib.progress import duration
 from calib.report.tables import Table, rounded
 
 #: In the head of every unfinished page.
@@ -33,16 +34,8 @@ def outlook(standing: Standing | None, budget: int, running: bool) -> str:
         words += " The answer has settled." * standing.settled
         return words + " The final answer and its checks are being worked out." * running
     if standing.pace:
-        words += (
-            f" At {duration(standing.pace)} a run, they would take about {duration(standing.pace * left)}."
-        )
+        words += f" At the pace so far, they would take about {duration(max(1, standing.pace * left))}."
     return words + " The study ends sooner if the answer settles."
-
-
-def duration(seconds: float) -> str:
-    units = (("days", 86400), ("hours", 3600), ("minutes", 60))
-    unit, size = next((own for own in units if seconds >= 1.5 * own[1]), ("s", 1))
-    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
 
 
 def values_so_far(standing: Standing, before: Standing | None, units: dict[str, str]) -> Table:

@@ -22,7 +22,7 @@ def confirmation(campaign: Campaign, estimate: Estimate) -> tuple[dict[str, Any]
         np.sqrt(sample.weights @ (estimate.theta - sample.weights @ estimate.theta) ** 2),
     )
     solver, surrogate = np.full((2, *data.values.shape), np.nan)
-    runs, distance = {}, 0.0
+    runs, distance = dict[int, dict[str, float]](), 0.0
     for simulator, decision in campaign.decisions.items():
         for witness in decision.proof.confirming:
             doubt = witness.doubt

@@ -13,7 +13,7 @@ from calib.report.plots.prediction import each_experiment, prediction
 from calib.report.plots.runs import runs
 from calib.report.plots.style import styled
 from calib.report.text import confirmation as in_words
-from tests.helpers import X, decay, long_table, measured, study
+from tests.helpers import RANGES, X, decay, long_table, measured, study
 
 pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibrationWarning")
 PLAIN = {"noise": {"model": "independent"}, "sampler": {"budget": 1500}}
@@ -39,8 +39,7 @@ def three_tests():
         for k in (1, 2, 3)
     ]
     table = pd.concat(long_table(12).assign(k=k, y=lambda t, k=k: t.y * k) for k in (1, 2, 3))
-    parameters = study().parameters
-    keys = {"experiment": tests, "simulator": {"runs": table}, "parameters": parameters}
+    keys = {"experiment": tests, "simulator": {"runs": table}, "parameters": RANGES}
     return calib.calibrate(calib.Study(**keys, **PLAIN))._answer
 
 
@@ -83,7 +82,7 @@ def test_the_real_run_is_drawn_beside_the_surrogate(three_tests):
     np.testing.assert_allclose(solver.get_ydata(), table["solver"][table["experiment"] == "k2"])
     np.testing.assert_allclose(solver.get_ydata() - surrogate.get_ydata(), 0.01 * X)
     np.testing.assert_allclose(gap.get_lines()[-1].get_ydata(), 0.01 * X)
-    found = {"runs": [9], "at_value": False, "distance": 0.2, "rmse": {"y": 0.5}, "gap": {"y": 0.25}}
+    found = {"runs": [9], "distance": 0.2, "rmse": {"y": 0.5}, "gap": {"y": 0.25}}
     assert in_words({"confirmation": found, "units": {"y": "N"}}) == (
         "Solver run 9 was made within 0.2 sd of these values. The real rms error there is 0.5 N in y; the "
         "surrogate's forecast was off by 0.25 N in y."
@@ -128,3 +127,24 @@ def test_sheets_fit_a_page_and_say_what_they_leave_out():
     assert len(places) == MOST_PANELS
     assert max(sheet.get_figheight() for sheet in plot.sheets) < 9
     assert plot.caption == f"All. Only the first {MOST_PANELS} of {MOST_PANELS + 4} panels are drawn."
+
+
+def test_loops_of_different_size_do_not_share_a_model_curve():
+    t = np.linspace(0, 12, 60)
+    tests = [measured(t, seed=k).assign(e=k * np.sin(t)) for k in (1, 2)]
+    tests = [own.assign(y=own.y + 2 * own.e) for own in tests]
+    answer = answer_of(tests, {"inputs": ["x", "e"]}, simulator={"formula": "a * exp(-b * x) + 2 * e"})
+    for ax, own in zip(axes_of(prediction(answer)), tests, strict=True):
+        np.testing.assert_allclose(ax.get_lines()[0].get_xydata(), own[["e", "y"]], atol=0.12)
+
+
+def test_single_numbers_of_unlike_tests_get_a_column_each():
+    tests = [
+        {"file": pd.DataFrame({"y": [y - 0.01, y + 0.01]}), "outputs": ["y"], "conditions": {"mode": mode}}
+        for mode, y in (("pull", 2.0), ("shear", 0.8))
+    ]
+    simulator = {"function": lambda mode, a, b: a if mode == "pull" else b}
+    result = calib.calibrate(calib.Study(experiment=tests, simulator=simulator, parameters=RANGES, **PLAIN))
+    top, strip = axes_of(prediction(result._answer))
+    assert [label.get_text() for label in strip.get_xticklabels()] == ["y, pull", "y, shear"]
+    np.testing.assert_allclose(lines_of(top, "_")[0].get_ydata(), [2, 0.8], atol=0.02)

@@ -9,7 +9,7 @@ import pytest
 
 import calib
 from calib.inference.design import driver
-from calib.report.unfinished import duration
+from calib.progress import duration
 from calib.results import files, watch
 from tests.helpers import decay, measured, study
 
@@ -57,7 +57,7 @@ def test_every_batch_is_shown_and_the_answer_is_the_same(tmp_path, solver, unwat
     assert counts == list(range(counts[0], unwatched["simulator"]["runs"]))
     assert all("Unfinished" in page and "All checks passed" not in page for page in solver.pages)
     left = 30 - counts[1]
-    assert f"budget: {left}. At 5 s a run, they would take about {duration(5 * left)}." in later[1]
+    assert f"budget: {left}. At the pace so far, they would take about {duration(5 * left)}." in later[1]
     assert "The fit after" in later[-1]
     assert float(re.search(r" a ([\d.]+) ±", later[-1])[1]) == pytest.approx(2, abs=0.1)
     assert "Unfinished" not in text_of(tmp_path / "report.html")
@@ -107,8 +107,3 @@ def test_fast_batches_are_skipped(solver):
         solver.now += 0.1
         ration.offer(job)
     assert np.diff(starts) == pytest.approx(10.55, abs=0.06)
-
-
-@pytest.mark.parametrize(("seconds", "words"), [(0.123, "0.12 s"), (80, "80 s"), (7500, "2.1 hours")])
-def test_durations(seconds, words):
-    assert duration(seconds) == words

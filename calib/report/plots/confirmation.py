@@ -6,11 +6,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from calib.experiments.experiment import Experiment, by_prediction
+from calib.experiments.experiment import Experiment, find_shape
 from calib.report.plots.layout import Panel, Place, Plot, grid, plot_of
 from calib.report.plots.maps import maps_panel
 from calib.report.plots.prediction import groups_of, with_strip
-from calib.report.plots.style import MEASURED, colour_of, literal, name_of, name_ticks, over_scale
+from calib.report.plots.style import (
+    COLOURS,
+    MEASURED,
+    colour_of,
+    literal,
+    name_of,
+    name_ticks,
+    over_scale,
+    spans_decades,
+)
+from calib.report.plots.traces import by_test
 
 if TYPE_CHECKING:
     from calib.results.answer import Answer
@@ -28,9 +38,7 @@ def confirmation(answer: "Answer") -> Plot | None:
     for output, picture, experiments in groups_of(answer):
         rows = {e: each[e.name, output] for e in experiments if (e.name, output) in each}
         if picture == "curves":
-            # Histories are tests of their own to the model, but they share a run unless they turn back.
-            alike = by_prediction(rows) if experiments[0].shape.turns_back else _by_setting(rows)
-            drawings += [partial(_curves, answer, output, {e: rows[e] for e in own}) for own in alike]
+            drawings += [partial(_curves, answer, output, {e: rows[e] for e in own}) for own in by_test(rows)]
         elif picture == "maps":
             for e, own in rows.items():
                 pair = {"solver": own["solver"], "surrogate": own["surrogate"]}
@@ -47,21 +55,19 @@ def confirmation(answer: "Answer") -> Plot | None:
     return plot_of(panels, caption + " The gap is solver minus surrogate." * bool(drawings))
 
 
-def _by_setting(rows: Rows) -> list[list[Experiment]]:
-    return [[e for e in rows if e.setting == setting] for setting in dict.fromkeys(e.setting for e in rows)]
-
-
 def _curves(answer: "Answer", output: str, rows: Rows, place: Place) -> None:
     data, longest = answer.predictor.data, max(rows, key=lambda e: np.ptp(rows[e][e.shape.abscissa]))
     shape, x = longest.shape, str(longest.shape.abscissa)
-    top, strip = with_strip(place, True)
+    title = name_of(longest, data) if len(rows) == 1 < len(data) else ""
+    top, strip = with_strip(place, True, title=title)
     for e, own in rows.items():
         colour = "0.6" if len(data) == 1 else colour_of(e, data)
-        label = literal(name_of(e, data)) if len(data) <= 8 else None
+        label = None if title or len(data) > len(COLOURS) else literal(name_of(e, data))
         top.plot(own[x], own["measured"], "o", color=colour, markersize=2, markeredgewidth=0, label=label)
-    table = rows[longest].set_axis(answer.predictions(longest, output).index)
-    for curve in shape.curves:
-        own = table.loc[curve.rows[np.isin(curve.rows, table.index)]]
+    table = rows[longest]
+    names = list(longest.input_names)
+    curves = find_shape(names, table[names].to_numpy(), bool(longest.history)).curves
+    for own in [table.iloc[curve.rows] for curve in curves] or [table]:
         top.plot(own[x], own["solver"], linewidth=1.3, **_SOLVER)
         top.plot(own[x], own["surrogate"], linestyle=(0, (4, 4)), linewidth=1, **_SURROGATE)
         strip.plot(own[x], own["solver"] - own["surrogate"], color=MEASURED, linewidth=0.8)
@@ -82,6 +88,7 @@ def _points(answer: "Answer", output: str, table: pd.DataFrame, place: Place) ->
     strip.set_ylabel("gap")
     if names is not None:
         name_ticks(strip, list(names))
+        top.set_yscale("log" if spans_decades(table["measured"]) else "linear")
     else:
         top.set_ylabel(literal(answer.labelled(output), 30))
         strip.set_xlabel("measurement")

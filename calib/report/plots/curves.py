@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from calib.report.plots.style import COLOURS, MEASURED, MODEL, bands_of, fitted, literal, over_scale
+from calib.report.plots.style import (
+    COLOURS,
+    MEASURED,
+    MODEL,
+    bands_of,
+    fitted,
+    literal,
+    over_scale,
+    spans_decades,
+)
 from calib.report.plots.traces import Trace, model_curve
 
 _ROW = "row of the test"
@@ -45,7 +54,7 @@ def draw_curves(ax: Axes, tests: list[list[Trace]], named: bool = True) -> None:
         ax.plot([], [], "o", color="0.4", markersize=2.5, label="measured")
     if x == first.experiment.shape.axis:
         over_scale(ax, first.experiment.shape.scale, min(t.experiment.column(x).min() for t in traces))
-    if answer.predictor.options.relative and all(_spans_decades(trace.table) for trace in traces):
+    if answer.predictor.options.relative and spans_decades(pd.concat(t.table["measured"] for t in traces)):
         ax.set_yscale("log")
     ax.set(xlabel=literal(answer.labelled(x), 70), ylabel=literal(answer.labelled(first.output), 30))
 
@@ -79,10 +88,6 @@ def _dots(trace: Trace, count: int, ax: Axes) -> dict[str, Any]:
     few = count < 40 * ax.bbox.width / ax.figure.dpi
     size = {"markersize": 3.0, "zorder": 4} if few else {"markersize": 1.8, "zorder": 2}
     return {"color": trace.colour, "marker": "o", "markeredgewidth": 0, "linestyle": "", **size}
-
-
-def _spans_decades(table: pd.DataFrame) -> bool:
-    return bool(table["measured"].max() > 30 * table["measured"].min() > 0)
 
 
 def _bands(ax: Axes, trace: Trace, x: Any, curve: pd.DataFrame) -> None:

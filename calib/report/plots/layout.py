@@ -37,15 +37,19 @@ class Place:
             self.x + left, self.y + bottom, self.width - left - right, self.height - bottom - top
         )
         ax = self.figure.add_axes(tuple(box.bounds / self.figure.get_size_inches()[[0, 1, 0, 1]]))
-        return few_ticks(ax, min(7, int(box.width / 0.55) + 1), min(6, int(box.height / 0.35) + 2))
+        return few_ticks(
+            ax, min(7, int(box.width / 0.55) + 1), min(6, int(box.height / 0.3) + 2 - (box.height < 0.4))
+        )
 
     def axes(self, bottom: float = 0.42, top: float = 0.1) -> Axes:
         """With room for labels."""
         return self.inside(0.68 if self.width > 2 else 0.58, bottom, 0.12, top)
 
-    def titled(self, title: str) -> Axes:
+    def titled(self, title: str, bottom: float = 0.42) -> Axes:
+        if not title:
+            return self.axes(bottom)
         title = literal(title, int(15 * (self.width - 0.2)))
-        ax = self.axes(top=0.24 + 0.12 * title.count("\n"))
+        ax = self.axes(bottom, 0.24 + 0.12 * title.count("\n"))
         ax.annotate(title, (0, 1), (-30, 5), xycoords="axes fraction", textcoords="offset points", size=7.5)
         return ax
 

@@ -39,9 +39,11 @@ def draw_points(
     ]
     tests = {e.name: ", ".join(filter(None, [e.simulator, *e.texts.values()])) for e in group}
     if not data.input_names:
-        at = table["output"].map({name: i for i, name in enumerate(data.output_names)}).to_numpy(float)
-        ax.set_xlim(-0.5, len(data.output_names) - 0.5)
-        name_ticks(residuals or ax, data.output_names)
+        several = len(set(tests.values())) > 1
+        columns = table["output"] + ", " + table["experiment"].map(tests) if several else table["output"]
+        at, settings = pd.factorize(columns)
+        ax.set_xlim(-0.5, len(settings) - 0.5)
+        name_ticks(residuals or ax, list(settings))
         if len(data.output_names) > 1 and bands_of(answer):
             table, label = _on_one_scale(table)
     elif not names or len(set(tests.values())) > 1:

@@ -98,26 +98,29 @@ def _worst(tests: list[list[Trace]]) -> list[list[Trace]]:
     return [tests[i] for i in sorted(np.argsort(errors)[-_MOST_LOOPS:])]
 
 
-def with_strip(place: Place, shared: bool, bottom: float = 0.42) -> tuple[Axes, Axes]:
+def with_strip(place: Place, shared: bool, bottom: float = 0.42, title: str = "") -> tuple[Axes, Axes]:
     """Axes, and a strip below them for differences."""
     upper, lower = place.split(bottom + 0.2 * place.height)
-    top, strip = upper.axes(0.06 if shared else 0.42), lower.axes(bottom, 0.04)
+    top, strip = upper.titled(title, 0.06 if shared else 0.42), _for_residuals(lower.axes(bottom, 0.04))
     if shared:
         strip.sharex(top)
         top.tick_params(labelbottom=False)
         top.xaxis.label.set_visible(False)
-    strip.axhline(0, color="0.5", linewidth=0.8)
-    strip.set_ylabel("residual")
     return top, strip
+
+
+def _for_residuals(ax: Axes) -> Axes:
+    ax.axhline(0, color="0.5", linewidth=0.8)
+    ax.set_ylabel("residual")
+    ax.yaxis.set_major_formatter(lambda y, _: f"{y:g}".replace("-", "−"))  # a common factor has no room
+    return ax
 
 
 def _curves(tests: list[list[Trace]], place: Place) -> None:
     looped = tests[0][0].experiment.shape.turns_back
     if looped and place.width == WIDTH:  # a loop reads best in a square
         left, right = place.halves()
-        top, strip = left.axes(), right.axes()
-        strip.axhline(0, color="0.5", linewidth=0.8)
-        strip.set_ylabel("residual")
+        top, strip = left.axes(), _for_residuals(right.axes())
     else:
         top, strip = with_strip(place, not looped)
     draw_curves(top, tests)
@@ -137,7 +140,7 @@ def _titled(test: list[Trace], place: Place) -> None:
 
 
 def _unrolled(trace: Trace, place: Place) -> None:
-    draw_unrolled(place.titled(trace.label) if trace.label != "measured" else place.axes(), trace)
+    draw_unrolled(place.titled(trace.label * (trace.label != "measured")), trace)
 
 
 def draw_prediction(ax: Axes, answer: "Answer", output: str, only: Experiment | None = None) -> None:

@@ -75,7 +75,7 @@ def parity(answer: "Answer") -> Plot | None:
 
 def _parity(answer: "Answer", output: str, table: pd.DataFrame, place: Place) -> None:
     error = answer.summary["surrogate"]["left_out_error"][output]
-    ax = place.titled(f"{answer.labelled(output)}: error {error:.1%}")
+    ax = place.titled(f"{answer.labelled(output)}: error {round(100 * error, 1 if error > 0.01 else 3):g}%")
     ends = [table["simulated"].min(), table["simulated"].max()]
     ax.plot(ends, ends, color="0.5", linewidth=0.8)
     ax.plot(

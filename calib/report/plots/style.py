@@ -45,7 +45,7 @@ _STYLE = {
     "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.limits": (-4, 6),
     "legend.frameon": False,
     "legend.markerscale": 1.4,
     "text.usetex": False,
@@ -99,6 +99,10 @@ def colour_of(experiment: Experiment, data: Experiments) -> str:
 
 def name_of(experiment: Experiment, data: Experiments) -> str:
     return "measured" if len(data) == 1 else experiment.name + " (held out)" * (not experiment.is_fitted)
+
+
+def spans_decades(values: pd.Series) -> bool:
+    return bool(values.max() > 30 * values.min() > 0)
 
 
 def over_scale(ax: Axes, scale: Scale, lowest: float) -> None:

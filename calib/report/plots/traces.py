@@ -1,5 +1,6 @@
 """The measured curves one by one, each with its name, its colour and the model's curve."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -48,10 +49,23 @@ class Trace:
         return table[rows] if rows.any() else None
 
 
+def by_test(experiments: Iterable[Experiment]) -> list[list[Experiment]]:
+    """Grouped so that one line draws the model for each group.
+
+    That needs the same rows, if the loading turns back or several inputs vary along it.
+    """
+    groups: dict[object, list[Experiment]] = {}
+    for number, specimens in enumerate(by_prediction(experiments)):
+        for e in specimens:
+            own_way = e.shape.turns_back or (len(e.shape.names) > 1 and len(e.shape.curves) == 1)
+            groups.setdefault((number, own_way and e.inputs.tobytes()), []).append(e)
+    return list(groups.values())
+
+
 def traces_of(answer: "Answer", output: str, group: list[Experiment]) -> list[list[Trace]]:
     """Grouped by test: the model gives one curve for each group."""
     data, tests = answer.predictor.data, dict[object, list[Trace]]()
-    for number, specimens in enumerate(by_prediction(group)):
+    for number, specimens in enumerate(by_test(group)):
         for e in specimens:
             table, shape = answer.predictions(e, output), e.shape
             for i, curve in enumerate(shape.curves):
