@@ -23,7 +23,7 @@ _KNEES, _ELSEWHERE = (0.03, 0.08, 0.2), (0.003, 0.05)  # their reach, and the va
 _SHARED = 0.8  # of the variance, where curves or loops err alike
 #: The scale of the prior on the process's variance over the residuals'. Without it, a smooth residual would
 #: pass for the last trace of an enormous misfit that the parameters have absorbed.
-_HIDDEN = 12.0
+_HIDDEN = 20.0
 
 
 @dataclass(frozen=True)
