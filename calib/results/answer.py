@@ -19,8 +19,8 @@ class Answer:
 
     `tables` holds `predictions` (at the measurements) and what the plots draw: `curves` (the bands on a finer
     grid, or along all of a history), `iterations`, `first_centers` and `last_centers`, and with a surrogate
-    `runs`, `parity` and `confirmation` (the real run at the answer). `decks` holds the files of calibrated/
-    by path: the content, and whether it is a program.
+    `runs`, `cases` (the experiments of each load case), `parity` and `confirmation` (the real run at the
+    answer). `decks` holds the files of calibrated/ by path: the content, and whether it is a program.
     """
 
     summary: dict[str, Any]

@@ -75,8 +75,10 @@ def plot_tables(fit: Fit, predictor: Predictor, surrogates: Sequence[Surrogate])
         tables["curves"] = curves
     if surrogates:
         tables["runs"] = pd.concat(
-            [_some_runs(s.runs, 1000 * i) for i, s in enumerate(surrogates)], ignore_index=True
+            [_some_runs(s.runs).assign(case=i) for i, s in enumerate(surrogates)], ignore_index=True
         )
+        members = [(i, e.name) for i, s in enumerate(surrogates) for e in s.runs.case.experiments]
+        tables["cases"] = pd.DataFrame(members, columns=["case", "experiment"])
         tables["parity"] = pd.concat([_parity(s.training) for s in surrogates], ignore_index=True)
     return tables
 
@@ -137,8 +139,8 @@ def _finer(specimens: list[Experiment]) -> Experiment | None:
     return first.at(np.vstack(grids))
 
 
-def _some_runs(runs: Screened, first: int) -> pd.DataFrame:
-    """Some of the raw runs, numbered from `first`, in long form: a label, and values `y` over `x`."""
+def _some_runs(runs: Screened) -> pd.DataFrame:
+    """Some of the raw runs in long form: a label, and values `y` over `x`."""
     names, parameters = runs.case.input_names, runs.parameters
     name = runs.case.experiments.each[0].shape.abscissa or next(iter(names), "")
     along = names.index(name) if name else None
@@ -154,7 +156,7 @@ def _some_runs(runs: Screened, first: int) -> pd.DataFrame:
         for output, values in zip(runs.case.output_names, run.outputs[rows].T, strict=True):
             frames.append(
                 (
-                    np.full(len(rows), first + number),
+                    np.full(len(rows), number),
                     np.full(len(rows), label),
                     np.full(len(rows), output),
                     x[rows],

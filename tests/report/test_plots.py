@@ -148,3 +148,11 @@ def test_single_numbers_of_unlike_tests_get_a_column_each():
     top, strip = axes_of(prediction(result._answer))
     assert [label.get_text() for label in strip.get_xticklabels()] == ["y, pull", "y, shear"]
     np.testing.assert_allclose(lines_of(top, "_")[0].get_ydata(), [2, 0.8], atol=0.02)
+
+
+def test_each_load_case_has_its_own_runs():
+    tests = [{"file": measured(), "inputs": ["x"], "outputs": ["y"], "name": n, "simulator": n} for n in "AB"]
+    simulators = {"A": {"runs": long_table(8)}, "B": {"runs": long_table(10)}}
+    keys = {"experiment": tests, "simulators": simulators, "parameters": RANGES}
+    panels = axes_of(runs(calib.calibrate(calib.Study(**keys, **PLAIN))._answer))
+    assert [(ax.texts[0].get_text(), len(lines_of(ax, "None"))) for ax in panels] == [("A", 8), ("B", 10)]

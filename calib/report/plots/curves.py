@@ -33,12 +33,13 @@ def draw_curves(ax: Axes, tests: list[list[Trace]], named: bool = True) -> None:
     """
     first, traces = tests[0][0], [trace for test in tests for trace in test]
     answer, x, ink = first.answer, first.x, _ink(first)
+    width = 0.7 if first.experiment.shape.turns_back else 1.0
     for test in tests:
         curve = model_curve(test)
         if has_bands(tests):
             _bands(ax, first, curve[x], curve)
         colour, label = (ink, "calibrated model") if len(tests) == 1 else (test[0].colour, None)
-        ax.plot(curve[x], fitted(curve), color=colour, linewidth=1.0, label=label, zorder=3)
+        ax.plot(curve[x], fitted(curve), color=colour, linewidth=width, label=label, zorder=3)
         _fracture(ax, test, curve, colour)
     if len(tests) > 1:
         ax.plot([], [], color=ink, linewidth=1.0, label="calibrated model")

@@ -46,21 +46,22 @@ def _alone(answer: "Answer", i: int, j: int, place: Place) -> None:
 
 def _triangle(answer: "Answer", place: Place) -> None:
     p = len(answer.names)
-    width, height = min((place.width - 0.8) / p, 2.2), (place.height - 0.55) / p
+    width, height = min((place.width - 0.8) / p, 2.2), (place.height - 0.7) / p
     left = (place.width + 0.6 - p * width) / 2
     for j in range(p):
         for i in range(j + 1):
-            cell = Place(place.figure, left + i * width, 0.55 + (p - 1 - j) * height, width, height)
+            cell = Place(place.figure, left + i * width, 0.7 + (p - 1 - j) * height, width, height)
             ax = cell.inside(0, 0, 0.16, 0.1)
             if i == j:
                 _marginal(ax, answer, i)
             else:
                 _pair(ax, answer, i, j)
             ax.tick_params(labelbottom=j == p - 1, labelleft=i == 0)
+            ax.tick_params(axis="x", labelrotation=40 * (p > 4))
             ax.xaxis.offsetText.set_visible(j == p - 1)
             ax.yaxis.offsetText.set_visible(i == 0)
             if j == p - 1:
-                ax.set_xlabel(literal(_label(answer, i), 18), labelpad=9 if p > 3 else None)
+                ax.set_xlabel(literal(_label(answer, i), 18))
             if i == 0 and j:
                 ax.set_ylabel(literal(_label(answer, j), 16))
 

@@ -1,13 +1,16 @@
 """The solver's runs: as they are, as the surrogate predicts them, and how the answer grew from them."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
+from calib.experiments.experiment import Experiment
 from calib.report.plots.layout import Place, Plot, grid, plot_of
-from calib.report.plots.style import COLOURS, MEASURED, MODEL, colour_of, literal, over_scale
+from calib.report.plots.style import COLOURS, MEASURED, MODEL, colour_of, literal, name_of, over_scale
 
 if TYPE_CHECKING:
     from calib.results.answer import Answer
@@ -16,26 +19,42 @@ if TYPE_CHECKING:
 def runs(answer: "Answer") -> Plot | None:
     if (table := answer.tables.get("runs")) is None:
         return None
-    drawings = [
-        partial(_runs if along else _spread, answer, output, along, own)
-        for (output, along), own in table.groupby(["output", "along"], sort=False)
-        if output in answer.predictor.data.given_outputs
-    ]
+    data, cases, drawings = answer.predictor.data, answer.tables.get("cases"), []
+    if cases is None:  # results of format 1 have one
+        table, cases = table.assign(case=0), pd.DataFrame({"case": 0, "experiment": [e.name for e in data]})
+    for (case, output, along), own in table.groupby(["case", "output", "along"], sort=False):
+        names = set(cases["experiment"][cases["case"] == case])
+        measuring = [e for e in data if e.name in names and output in e.output_names]
+        if measuring and output in data.given_outputs:
+            title = name_of(measuring[0], data) + f" and {len(names) - 1} more" * (len(names) > 1)
+            draw = partial(_runs, along) if along else _spread
+            drawings.append(
+                partial(
+                    _titled, partial(draw, answer, output, measuring, own), title * (len(names) < len(data))
+                )
+            )
     caption = "The solver's runs as they came, against the measurements. Of many runs, a selection is drawn."
     return plot_of(grid(drawings), caption)
 
 
-def _spread(answer: "Answer", output: str, _: str, table: pd.DataFrame, place: Place) -> None:
-    data, ax = answer.predictor.data, place.axes()
-    measured = data.values[:, data.output_names.index(output)]
+def _titled(draw: Callable[[Axes], None], title: str, place: Place) -> None:
+    draw(place.titled(title))
+
+
+def _spread(
+    answer: "Answer", output: str, measuring: list[Experiment], table: pd.DataFrame, ax: Axes
+) -> None:
+    measured = np.concatenate([e.values[:, e.output_names.index(output)] for e in measuring])
     ax.hist(table["y"], bins=20, color="0.75", label="runs")
     whole_height = ax.get_xaxis_transform()
     ax.vlines(measured[np.isfinite(measured)], 0, 1, transform=whole_height, color=MEASURED, label="measured")
     ax.set(xlabel=literal(answer.labelled(output), 30), ylabel="runs")
 
 
-def _runs(answer: "Answer", output: str, along: str, table: pd.DataFrame, place: Place) -> None:
-    data, ax = answer.predictor.data, place.axes()
+def _runs(
+    along: str, answer: "Answer", output: str, measuring: list[Experiment], table: pd.DataFrame, ax: Axes
+) -> None:
+    data = answer.predictor.data
     each = [run for _, run in table.groupby("run")]
     if len(each) == len(table):
         ax.plot(table["x"], table["y"], "o", color="0.7", markersize=3, label="runs")
@@ -47,7 +66,7 @@ def _runs(answer: "Answer", output: str, along: str, table: pd.DataFrame, place:
     else:
         for run in each:
             ax.plot(run["x"], run["y"], color="0.7", linewidth=0.6, label="runs")
-    measuring = [e for e in data if output in e.output_names and along in e.input_names]
+    measuring = [e for e in measuring if along in e.input_names]
     for e in measuring:
         dots: dict[str, Any] = {
             "markersize": 3 if len(data.values) < 300 else 1.5,
