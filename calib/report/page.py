@@ -64,7 +64,7 @@ def _scores(answer: "Answer") -> dict[str, Any]:
 
 def _room(rows: int, paragraphs: list[str]) -> int:
     """About how many millimetres of the first page, of A4, these leave for the plot."""
-    return int(188 - 4.4 * rows - sum(1 + 4.1 * -(-len(words) // 105) for words in paragraphs))
+    return int(195 - 4.4 * rows - sum(1 + 4.1 * -(-len(words) // 105) for words in paragraphs))
 
 
 def render_page(answer: "Answer", plots: Mapping[str, "Picture"]) -> str:

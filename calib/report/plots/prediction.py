@@ -65,8 +65,8 @@ def prediction(answer: "Answer") -> Plot:
                 remarks.append(f"Of {len(tests)} cyclic tests, these {_MOST_LOOPS} have the largest errors.")
         else:
             drawings.append(partial(_curves, tests))
-    across = len(drawings) if len(drawings) < 3 else 2 if len(drawings) < 5 else 3
-    panels = [Panel(draw, across, {1: 3.9, 2: 3.2}.get(len(drawings), 2.3)) for draw in drawings]
+    across = 2 if len(drawings) == 4 else min(len(drawings), 3)
+    panels = [Panel(draw, across, {1: 3.9, 2: 3.2, 3: 2.7}.get(len(drawings), 2.3)) for draw in drawings]
     if any(e.fracture for e in answer.predictor.data):
         remarks.append("The model's curve is continued past its fracture, whose bar is a 95% interval.")
     at = "these values" if "at_value" in answer.tables["predictions"] else "the posterior mean"
