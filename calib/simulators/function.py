@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from calib.errors import InputError, RunError, describe, suggest
 from calib.experiments.experiment import Experiments
@@ -18,6 +17,7 @@ from calib.model.forward import Beyond
 from calib.runs import RunFailure, UserCode
 from calib.simulators.calls import Call, plan_calls
 from calib.simulators.formula import Formula
+from calib.simulators.returned import of_many_sets, of_one_set
 
 
 @dataclass(frozen=True)
@@ -95,34 +95,16 @@ class Function:
         """
         if self.vectorized:
             return self.evaluate_many({name: np.array([[x]]) for name, x in values.items()}, call, inputs)[0]
-        return self._in_study_units(self._shaped(self.code(**self._arguments(values, call, inputs)), call))
+        result = self.code(**self._arguments(values, call, inputs))
+        return self._in_study_units(of_one_set(result, self.output_names, call, bool(self.input_names)))
 
     def evaluate_many(
         self, values: Mapping[str, np.ndarray], call: Call, inputs: np.ndarray | None = None
     ) -> np.ndarray:
         """One call of a vectorised function, for `values` (m, 1). Returns (m, n, o)."""
-        names, result = self.output_names, self.code(**self._arguments(values, call, inputs))
-        m, n = max(map(len, values.values()), default=1), len(call.rows)
-        needed = (*call.experiments.given_outputs, *call.numbers)
-        if isinstance(result, Mapping):
-            columns = _by_name(result, names, needed)
-        elif len(names) == 1 or (isinstance(result, list | tuple) and len(result) == len(names)):
-            columns = [result] if len(names) == 1 else list(result)
-        else:
-            raise RunFailure(f"it must return a dict by output name, since there are {len(names)} outputs")
-        out = np.full((m, n, len(names)), np.nan)
-        for i, column in enumerate(map(_numbers, columns)):
-            single = names[i] in call.numbers or not call.experiments.input_names
-            column = column[:, None] if single and column.shape == (m,) else column
-            if column.shape in ((m, n), (m, 1), (1, n), (n,), (1, 1), ()):
-                out[:, :, i] = column
-            elif names[i] in needed:
-                raise RunFailure(
-                    f"it returned the shape {column.shape} for '{names[i]}', where {(m, n)} was expected. "
-                    "With vectorized = true, return a row for each parameter set and a column for each "
-                    "input value"
-                )
-        return self._in_study_units(out)
+        result = self.code(**self._arguments(values, call, inputs))
+        sets = max(map(len, values.values()), default=1)
+        return self._in_study_units(of_many_sets(result, self.output_names, call, sets))
 
     def _arguments(self, values: Mapping[str, Any], call: Call, inputs: np.ndarray | None) -> dict[str, Any]:
         own = call.experiments
@@ -167,35 +149,6 @@ class Function:
         argument = self._signature.parameters.get(name) if self._signature else None
         return argument is not None and argument.default is not argument.empty
 
-    def _shaped(self, result: Any, call: Call) -> np.ndarray:
-        names, n = self.output_names, len(call.rows)
-        needed, rows = (*call.experiments.given_outputs, *call.numbers), n if self.input_names else 1
-        if isinstance(result, Mapping | pd.DataFrame):
-            columns = _by_name(result, names, needed)
-        elif len(names) == 1:
-            columns = [result]
-        elif isinstance(result, list | tuple) and len(result) == len(names):
-            columns = list(result)
-        elif _numbers(result).shape == (rows, len(names)) and not isinstance(result, list | tuple):
-            if rows == len(names):
-                raise RunFailure("its square array could be read either way. Return a dict by output name")
-            columns = list(_numbers(result).T)
-        elif len(columns := list(np.atleast_1d(_numbers(result)))) != len(names):
-            raise RunFailure(
-                f"it returned {len(columns)} item(s) for the outputs {names}. Return a dict by name"
-            )
-        out = np.full((n, len(names)), np.nan)
-        for i, column in enumerate(map(_numbers, columns)):
-            fits = column.size == rows and max(column.shape, default=1) == rows
-            if fits or (column.size == 1 and (names[i] in call.numbers or not call.experiments.input_names)):
-                out[:, i] = column.ravel()
-            elif names[i] in needed:
-                raise RunFailure(
-                    f"it returned the wrong length for '{names[i]}': {column.size} value(s) where {rows} "
-                    "were expected. Return one value for each element of the inputs"
-                )
-        return out
-
     def beyond(self, experiments: Experiments, moved: Mapping[str, np.ndarray]) -> dict[str, Beyond]:
         """A function holds at any inputs."""
         return {}
@@ -209,22 +162,6 @@ def signature_of(code: Callable[..., Any]) -> inspect.Signature | None:
         return inspect.signature(code)
     except ValueError:  # a compiled function need not have one
         return None
-
-
-def _by_name(result: Any, names: tuple[str, ...], needed: tuple[str, ...]) -> list[Any]:
-    if missing := [name for name in needed if name not in result]:
-        raise RunFailure(f"it returned no '{missing[0]}'. {suggest(missing[0], map(str, result))}")
-    return [result.get(name, np.nan) for name in names]
-
-
-def _numbers(result: Any) -> np.ndarray:
-    try:
-        array = np.asarray(result)
-        if result is not None and array.dtype.kind != "c":
-            return array.astype(float, copy=False)
-    except (TypeError, ValueError):
-        pass
-    raise RunFailure(f"it returned {result!r:.60}, which is not an array of real numbers")
 
 
 @dataclass
