@@ -1,12 +1,12 @@
 """Where a curve ends or drops, as one more thing that is compared."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.errors import InputError
-from calib.experiments.experiment import Experiment, by_prediction
+from calib.experiments.experiment import Experiment
 from calib.experiments.matching import along
 from calib.experiments.path import Path
 
@@ -15,7 +15,6 @@ _STEEP = 5.0  # a drop loses the peak load within this share of the curve, inver
 _LEAST_DROP = 0.2
 _SD = 0.01  # of the curve's length
 _SEARCHED = 1.5  # times the measured curve, for a function's break
-_MOST_EXTRA_ROWS = 400
 
 
 class Break(NamedTuple):
@@ -81,8 +80,7 @@ class Search:
         axis = str(next(e.shape.axis for e in experiments if e.fracture))
         x = max((e.column(axis) for e in experiments if axis in e.shape.names), key=np.ptp)
         start, length = (x.min() if direction(x) > 0 else x.max()), direction(x) * np.ptp(x)
-        step = max(np.median(np.abs(np.diff(x))), abs(length) * (_SEARCHED - 1) / _MOST_EXTRA_ROWS)
-        return cls(axis, float(start), float(start + _SEARCHED * length), float(min(step, _SD * abs(length))))
+        return cls(axis, float(start), float(start + _SEARCHED * length), float(_SD / 4 * abs(length)))
 
     def around(self, experiment: Experiment, x: np.ndarray) -> Experiment:
         """The experiment at `x`, in order and with more rows wherever those are too far apart."""
@@ -138,18 +136,3 @@ def with_fracture(experiment: Experiment, load: np.ndarray, sd: float | None) ->
         sd=np.column_stack([experiment.sd[: found.rows], np.full(found.rows, sd)]),
         fracture=name,
     )
-
-
-def with_scatter(experiments: list[Experiment]) -> list[Experiment]:
-    """Specimens of one test break further apart than any one's record is uncertain, and that is the sd
-    then."""
-    wider: dict[str, Any] = {}
-    for group in by_prediction(replace(e, history=False, offsets={}) for e in experiments if e.fracture):
-        breaks = [np.nanmax(e.values[:, -1]) for e in group]
-        wider |= dict.fromkeys((e.name for e in group), np.std(breaks, ddof=1) if len(group) > 1 else 0.0)
-    return [
-        replace(e, sd=np.column_stack([e.sd[:, :-1], np.maximum(e.sd[:, -1], wider[e.name])]))
-        if e.fracture
-        else e
-        for e in experiments
-    ]

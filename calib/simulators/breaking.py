@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.experiments.experiment import Experiments
-from calib.experiments.fracture import Search, continued, find_break, fracture_name
+from calib.experiments.experiment import Experiment, Experiments
+from calib.experiments.fracture import Break, Search, continued, find_break, fracture_name
 from calib.model.forward import Beyond, Response
 from calib.simulators.function import Function
+
+_FINER = 250
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class _BreakingResponse:
     def predict(self, values: np.ndarray, moved: Mapping[str, np.ndarray]) -> np.ndarray:
         axis, load = self.model.search.axis, self.model.output_names.index(self.model.load)
         whole = self.response.predict(values, {})
+        breaks: dict[tuple[int, object], float] = {}
         out = np.full((len(values), len(self.wanted.inputs), len(self.model.output_names)), np.nan)
         for (wanted, rows), (searched, own) in zip(
             self.wanted.with_rows(), self.searched.with_rows(), strict=True
@@ -66,10 +69,25 @@ class _BreakingResponse:
                 if np.isfinite(curve[:, load]).sum() > 2:
                     found = find_break(x, curve[:, load])
                     past, kept = places >= found.rows, slice(found.rows)
-                    out[i, rows, :-1], out[i, rows, -1] = curve[places], found.at
+                    if (i, wanted.setting) not in breaks:
+                        breaks[i, wanted.setting] = self._closely(values[i], searched, curve[:, load], found)
+                    out[i, rows, :-1], out[i, rows, -1] = curve[places], breaks[i, wanted.setting]
                     if past.any():
                         out[i, rows[past], :-1] = continued(x[kept], curve[kept], at[past])
         return out
+
+    def _closely(self, values: np.ndarray, searched: Experiment, load: np.ndarray, found: Break) -> float:
+        """A break within one step is sought again in that step, or it would move in stairs, with no slope."""
+        model, n = self.model, found.rows
+        if not found.dropped or n == len(load) or abs(load[n]) > abs(load[n - 1]) / 2:
+            return found.at
+        finer = np.linspace(searched.inputs[n - 1], searched.inputs[n], _FINER + 1)[1:]
+        again = Experiments.of([searched.at(np.vstack([searched.inputs[:n], finer]))])
+        own = model.function.at(again, ()).predict(values[None], {})[
+            0, n:, model.output_names.index(model.load)
+        ]
+        whole = np.abs(own) > abs(load[n - 1]) / 2
+        return float(finer[whole.argmin(), searched.input_names.index(model.search.axis)])
 
     def errors(self, values: np.ndarray, moved: Mapping[str, np.ndarray]) -> np.ndarray:
         return np.zeros((len(values), len(self.wanted.inputs), len(self.model.output_names), 0))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from calib.errors import InputError, suggest
 from calib.experiments.experiment import Experiment, Experiments
-from calib.experiments.fracture import with_fracture, with_scatter
+from calib.experiments.fracture import with_fracture
 from calib.experiments.reversals import reversals
 from calib.model.priors import Flat, Prior
 from calib.study.experiment_keys import NUMBER, PERCENT, ExperimentKeys, Range
@@ -63,7 +63,7 @@ def read_experiments(study: Study, sources: Sources) -> tuple[Experiments, dict[
             )
             if keys.fracture:
                 found[name] = _broken(found[name], keys, table, sources)
-    each = with_scatter(list(found.values()))
+    each = list(found.values())
     breaks = tuple(dict.fromkeys(e.fracture for e in each if e.fracture))
     return Experiments(tuple(each), inputs, outputs + breaks), priors
 

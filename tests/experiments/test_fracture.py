@@ -59,7 +59,7 @@ def test_a_solver(how, table, tmp_path):
     assert_right(calibrated(simulator, table, tmp_path / "out"), failed=how == "crashes")
 
 
-@pytest.mark.parametrize(("lost", "budget"), [(0.0, None), (np.nan, None), (0.0, 40), (np.nan, 40)])
+@pytest.mark.parametrize(("lost", "budget"), [(np.nan, None), (0.0, 40), (np.nan, 40)])
 def test_a_function(lost, budget, tmp_path):
     def load(u, k, uf):
         return np.where(u <= uf, k * u**0.3, lost)
@@ -67,6 +67,19 @@ def test_a_function(lost, budget, tmp_path):
     result = calibrated({"function": load, "budget": budget}, out=tmp_path)
     assert_right(result)
     pd.testing.assert_frame_equal(calib.load(tmp_path, model=load).predict(u=0.4), result.predict(u=0.4))
+
+
+@pytest.mark.parametrize("budget", [None, 40])
+def test_the_scatter_of_the_break(budget):
+    ends, rng = np.array([0.72, 0.78, 0.8, 0.85, 0.87]), np.random.default_rng(0)
+    tables = [
+        pd.DataFrame({"u": (u := np.linspace(0.01, end, 100)), "F": 100 * u**0.3 + rng.normal(0, 1, 100)})
+        for end in ends
+    ]
+    simulator = {"function": lambda u, k, uf: np.where(u <= uf, k * u**0.3, 0), "budget": budget}
+    uf = calibrated(simulator, tables).summary()["parameters"]["uf"]
+    assert uf["scatter"] == pytest.approx(ends.std(ddof=1), rel=0.2)
+    assert uf["sd"] > 0.9 * ends.std(ddof=1) / 5**0.5
 
 
 def test_a_table_of_runs_and_a_window():
