@@ -185,5 +185,6 @@ PROBLEMS: dict[str, tuple[Callable[[int], Measured], int]] = {
     "wide-ranges": (wide_ranges, 60),
     "two-solutions": (two_solutions, 120),
     "narrow-peaks": (narrow_peaks, 200),
+    "dense-bumps": (lambda seed: five_bumps(seed, points=3000), 120),
     "cyclic-steel": (cyclic_steel, 200),
 }

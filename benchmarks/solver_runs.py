@@ -143,7 +143,7 @@ def _least_squares(residuals: Callable[..., np.ndarray], start: np.ndarray, prob
     from scipy.optimize import least_squares
 
     limits = {"xtol": problem.resolution, "ftol": 1e-4, "max_nfev": _MOST_RUNS // (len(start) + 1)}
-    least_squares(residuals, start, bounds=(0, 1), diff_step=1e-2 if problem.ideal else None, **limits)
+    least_squares(residuals, start, bounds=(0, 1), diff_step=0.1 if problem.ideal else None, **limits)
 
 
 def pyvbmc(problem: Problem, measured: np.ndarray, budget: int, seed: int) -> Outcome:
