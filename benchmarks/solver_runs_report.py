@@ -85,7 +85,7 @@ def tables(found: Found) -> str:
 
 
 def plot(found: Found) -> Figure:
-    """Each line is the median over the seeds, and ends in a dot at the median number of runs."""
+    """Each line is the median error over the seeds, and its dot the median runs and error at the stop."""
     rows = -(-len(found) // 5)
     figure = Figure(figsize=(13, 2.5 * rows + 0.6), layout="constrained")
     panels = figure.subplots(rows, 5, sharey=True, squeeze=False).ravel()
@@ -94,12 +94,13 @@ def plot(found: Found) -> Figure:
         for method, colour in _COLOURS.items():
             if not own.get(method):
                 continue
-            x, each = np.arange(1, int(_runs(own[method])) + 1), []
+            x, each = np.arange(1, max(outcome["runs"] for outcome in own[method]) + 1), []
             for outcome, exact in zip(own[method], own["exact"], strict=False):
                 steps = np.searchsorted([runs for runs, _ in outcome["path"]], x, side="right")
                 each.append(np.append(np.inf, _errors(method, outcome, exact))[steps])
-            y = np.maximum(np.median(each, axis=0), 1e-3)
-            (handles[method],) = axes.loglog(x, y, color=colour, marker="o", markevery=[-1], markersize=5)
+            y, last = np.median(each, axis=0), np.median(_last(method, own))
+            axes.loglog(x, np.where(np.isfinite(y), np.clip(y, 1e-3, 200), np.nan), color=colour, linewidth=1)
+            (handles[method],) = axes.loglog(_runs(own[method]), np.clip(last, 1e-3, 200), "o", color=colour)
         axes.axhline(0.1, color="black", linewidth=0.6, linestyle=":")
         axes.set(title=name, xlim=(3, 450), ylim=(7e-4, 300))
         axes.set_xticks([5, 10, 20, 50, 100, 300], ["5", "10", "20", "50", "100", "300"])

@@ -53,7 +53,7 @@ class BudgetedSimulator(Simulator):
         if self.budget < least:
             raise InputError(
                 f"{self.place}.budget: {self.budget} run(s) are too few for {p} parameter(s). Give at least "
-                f"{least}; about {(10 * p + 10) * self.separate_runs} usually settle the answer."
+                f"{least}; about {(10 * p + 10) * self.separate_runs} is usually ample."
             )
         for case in self.cases:
             if case.moving and self._is_read_by_row(case):
