@@ -67,6 +67,22 @@ def test_runs_steer_clear_of_a_failing_region(exact):
     assert "all with b above" in check(found, "failed_runs")["message"]
 
 
+@pytest.mark.parametrize(("budget", "repeats"), [(9, 0), (10, 1), (13, 1)])
+def test_a_run_that_is_repeated_after_failures_comes_out_of_the_budget(tmp_path, budget, repeats):
+    log = tmp_path / "calls"
+
+    def brittle(x, a, b):
+        with log.open("a") as file:
+            file.write(f"{a},{b}\n")
+        if f"{a},{b}" not in log.read_text().split()[:4]:
+            raise ArithmeticError("no convergence")
+        return decay(x, a, b)
+
+    for _ in range(2):
+        found = calib.calibrate(budgeted(brittle, budget, sampler={"budget": 300}), out=tmp_path).summary()
+        assert len(log.read_text().split()) == found["simulator"]["runs"] + repeats <= budget
+
+
 def test_runs_that_failed_by_chance_can_be_made_again(tmp_path):
     flag = tmp_path / "licence server down"
 

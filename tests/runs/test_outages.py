@@ -67,6 +67,18 @@ def test_a_region_where_the_solver_fails_does_not(tmp_path, batch):
     assert len(study.calls) == 43
 
 
+def test_repeats_take_the_place_of_the_last_runs_of_a_batch_that_fills_the_budget(tmp_path):
+    study, keys = Study(tmp_path, lambda a, call: 1 < a < 15), CommandKeys()
+    with (
+        RunStore(tmp_path) as store,
+        Runner(FunctionSolver(study, "f"), store, keys, judge=lambda _: None, budget=20) as runner,
+    ):
+        store.plan("f", [{"a": a + 1.0} for a in range(20)])
+        assert runner.spent(runner.finish_pending()) == 20
+        assert not store.pending("f")
+    assert sorted(study.calls) == [1, 1, *range(1, 19)]
+
+
 def test_first_points_that_always_fail_do_not_stop_every_resume(tmp_path):
     study = Study(tmp_path, lambda a, call: a <= 5)
     with pytest.raises(RunError, match="first 5 runs"):

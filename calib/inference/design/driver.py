@@ -46,7 +46,15 @@ def run_campaign(campaign: Campaign, store: RunStore) -> None:
     with ExitStack() as stack:
         runners = {
             s: stack.enter_context(
-                Runner(s.solver, store, s.keys, judge=s.judge, on_finish=report, applies=s.applies)
+                Runner(
+                    s.solver,
+                    store,
+                    s.keys,
+                    judge=s.judge,
+                    on_finish=report,
+                    applies=s.applies,
+                    budget=s.budget,
+                )
             )
             for s in simulators
             if s.can_start
@@ -55,10 +63,12 @@ def run_campaign(campaign: Campaign, store: RunStore) -> None:
         if runners and (count := sum(map(len, runs.values()))):
             progress.say(f"Reusing {count} stored runs.")
         while runners:
-            busy = [s for s in runners if still_wanted(s, store, len(runs[s]))]
+            spent = {s: runner.spent(runs[s]) for s, runner in runners.items()}
+            busy = [s for s in runners if still_wanted(s, store, spent[s])]
             if not busy:
                 batch = campaign.next_batch(runs)
-                busy = [s for s in runners if store.plan(s.solver.fingerprint, batch[s])]
+                affordable = {s: batch[s][: max(0, s.budget - spent[s])] for s in runners}
+                busy = [s for s in runners if store.plan(s.solver.fingerprint, affordable[s])]
             if not busy:
                 break
             for simulator in busy:

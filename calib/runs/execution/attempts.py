@@ -1,6 +1,6 @@
 """What the folders under `runs/` tell of earlier attempts at a run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -30,6 +30,15 @@ class Attempts:
     def forget_losses(self, id: int) -> None:
         for mark in self.losses(id):
             mark.unlink(missing_ok=True)
+
+    def mark_repeat(self, id: int) -> None:
+        with suppress(OSError):
+            (self._root / f"{id:04d}-{self.repeats([id]) + 1}.passed").touch()
+
+    def repeats(self, ids: Iterable[int]) -> int:
+        """Count the times that one of these runs was repeated with success."""
+        wanted = {f"{id:04d}" for id in ids}
+        return sum(mark.name.partition("-")[0] in wanted for mark in self._root.glob("*.passed"))
 
     def mark_lost(self, folder: Path) -> None:
         with suppress(OSError):

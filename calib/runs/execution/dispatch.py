@@ -24,7 +24,7 @@ class Dispatch:
 
     Failures alone cannot tell an outage from a region where the solver does not converge. So after several
     in a row a run that once succeeded is repeated, as a control. Until that passes the failures are in doubt,
-    and those in doubt at the end are made pending again.
+    and those in doubt at the end are made pending again. A control that passes is taken from the `budget`.
     """
 
     def __init__(
@@ -34,11 +34,12 @@ class Dispatch:
         store: RunStore,
         executor: Executor,
         workers: int,
+        budget: float,
         judge: Judge,
         on_finish: Callable[[Run], None] | None,
     ) -> None:
         self._pending, self._runs, self._store = pending, runs, store
-        self._executor, self._workers = executor, workers
+        self._executor, self._workers, self._budget = executor, workers, budget
         self._judge, self._on_finish = judge, on_finish
         self._attempts = Attempts(store.folder / "runs")
         # New points first, so that those which stopped the last command cannot stop every one.
@@ -67,9 +68,17 @@ class Dispatch:
             raise
         self._threads.shutdown()
 
+    @property
+    def _spare(self) -> float:
+        """What the budget has left beyond the pending runs."""
+        repeats = self._attempts.repeats(run.id for run in self._runs)
+        return self._budget - len(self._runs) - repeats - len(self._pending)
+
     def _start_more(self) -> None:
         while not (self._trouble or self._control) and len(self._active) < self._workers:
-            if self._in_doubt:
+            if self._in_doubt and not self._waiting and self._spare < 1:
+                self._in_doubt.clear()  # no run is left to find out with, or to save
+            elif self._in_doubt:
                 self._control = run = min((r for r in self._runs if not r.error), key=lambda r: r.seconds)
                 _log.warning("Repeating run %d, which succeeded, to see if the solver still works.", run.id)
                 self._start(run.id, run.values, self._attempts.new_folder(run.id, "-repeat"))
@@ -129,8 +138,12 @@ class Dispatch:
         self._control = None
         if repeat.error:
             self._start_no_more(failures.stopped_working_error(repeat, len(self._in_doubt)))
-        else:
-            self._in_doubt.clear()
+            return
+        self._in_doubt.clear()
+        self._attempts.mark_repeat(repeat.id)
+        if self._spare < 0 and self._waiting:
+            self._store.discard({id := self._waiting.pop()})
+            del self._pending[id]
 
     def _start_no_more(self, error: RunError) -> None:
         """No fault of these values: the runs under way are left to end, so that none is wasted."""

@@ -1,5 +1,6 @@
 """Carrying out the runs that a store has pending."""
 
+import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from threading import Event
@@ -8,6 +9,7 @@ from typing import Self
 import pandas as pd
 
 from calib.errors import InputError
+from calib.runs.execution.attempts import Attempts
 from calib.runs.execution.dispatch import Dispatch
 from calib.runs.execution.executors import DirectExecutor, Executor, ProcessExecutor
 from calib.runs.execution.failures import SEVERAL
@@ -37,10 +39,11 @@ class Runner:
         judge: Judge,
         on_finish: Callable[[Run], None] | None = None,
         applies: Callable[[Values, pd.DataFrame | None], bool] = lambda values, table: True,
+        budget: float = math.inf,
     ) -> None:
         if isinstance(solver, FunctionSolver) and keys.timeout is not None:
             raise InputError("simulator.timeout applies to a `command`, not to a `function`. Remove it.")
-        self._solver, self._store, self._keys = solver, store, keys
+        self._solver, self._store, self._keys, self._budget = solver, store, keys, budget
         self._judge, self._on_finish, self._applies = judge, on_finish, applies
         self._executor: Executor | None = None
         self._ended: list[Run] = []  # kept between batches, since reading them all again is slow
@@ -62,6 +65,10 @@ class Runner:
         stored = self._store.runs(self._solver.fingerprint)
         return [judged(run, self._judge) for run in stored if self._applies(run.values, run.table)]
 
+    def spent(self, runs: list[Run]) -> int:
+        """Count what these runs took of the budget, with their repeats."""
+        return len(runs) + Attempts(self._store.folder / "runs").repeats(run.id for run in runs)
+
     def finish_pending(self) -> list[Run]:
         """Carry out the pending runs and return them, judged, in the order of their ids."""
         pending = dict(self._store.pending(self._solver.fingerprint))
@@ -74,9 +81,8 @@ class Runner:
                 self._executor = executor = self._executor or start_executor(
                     self._solver, self._keys, self._judge
                 )
-                Dispatch(
-                    pending, runs, self._store, executor, self._keys.workers, self._judge, self._on_finish
-                ).finish()
+                limits = self._keys.workers, self._budget
+                Dispatch(pending, runs, self._store, executor, *limits, self._judge, self._on_finish).finish()
             except BaseException:
                 self._ended = []
                 self._close_executor()
