@@ -26,7 +26,7 @@ BASE = {
 
 
 def validate(part):
-    if "simulator" in part and not {"runs", "function", "budget"} & set(part["simulator"]):
+    if "simulator" in part and not {"runs", "formula", "function", "budget"} & set(part["simulator"]):
         part["simulator"] = BASE["simulator"] | part["simulator"]
     calib.Study(**BASE | part)
 

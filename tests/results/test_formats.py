@@ -23,8 +23,9 @@ def test_format_1_opens_and_predicts_as_before(kind, tmp_path):
         pd.testing.assert_frame_equal(
             result.predict()[elsewhere.columns], stored[elsewhere.columns], rtol=1e-5
         )
+        # Between its conditions, 0.1.0's own nearly singular surrogate varies by 3e-5 with the processor.
         pd.testing.assert_frame_equal(
-            result.predict(x=[0.35, 1.25], T=1.5)[elsewhere.columns], elsewhere, rtol=1e-5
+            result.predict(x=[0.35, 1.25], T=1.5)[elsewhere.columns], elsewhere, rtol=1e-4
         )
         pd.testing.assert_frame_equal(result.samples(), pd.read_csv(folder / "samples.csv"))
         assert "95% interval" in str(result)

@@ -216,7 +216,12 @@ def test_carrying_a_coarse_surrogates_error_widens_the_intervals():
     data = problem.at(truth) + np.random.default_rng(0).normal(0, 0.03, 80)
     ignored, carried = (
         calib.calibrate(
-            problem.study(data, {"runs": problem.runs(12, 0)}, surrogate={"uncertainty": flag})
+            problem.study(
+                data,
+                {"runs": problem.runs(12, 0)},
+                surrogate={"uncertainty": flag},
+                noise={"model": "independent"},  # the default would widen for the surrogate's misfit too
+            )
         ).summary()
         for flag in (False, True)
     )
