@@ -90,7 +90,9 @@ def test_drilling_as_a_solver_of_three_parameters():
 
 
 def test_spot_welds(tmp_path):
-    found = calib.calibrate(beside_its_data("spot_weld", tmp_path)).summary()
+    result = calib.calibrate(beside_its_data("spot_weld", tmp_path))
+    found = result.summary()
+    assert "one specimen" not in " ".join(str(result).split())
     assert (found["simulator"]["runs"], found["fit"]["diameter"]["points"]) == (35, 120)
     assert found["noise"]["levels"]["sigma[diameter]"]["mean"] == pytest.approx(
         0.448, abs=0.02

@@ -12,6 +12,7 @@ from calib.experiments.field import Field
 from calib.experiments.path import Path
 from calib.experiments.points import Points
 from calib.experiments.reversals import turning_rows
+from calib.experiments.rows import distinct_rows
 from calib.experiments.shape import Shape
 
 #: An experiment has the first of these that fits it.
@@ -62,6 +63,11 @@ class Experiment:
     @property
     def is_fitted(self) -> bool:
         return self.role == "fit" and self.weight > 0
+
+    @property
+    def rows_repeat(self) -> bool:
+        """Whether each setting was measured several times, as on a specimen each."""
+        return not self.history and np.bincount(distinct_rows(self.inputs)[1]).min() > 1
 
     @property
     def texts(self) -> dict[str, str]:

@@ -81,6 +81,8 @@ def scope(summary: dict[str, Any]) -> str:
     if not (own := summary.get("specimens")):
         return ""
     count, counted = own["repeated"], summary["noise"]["model"] == "auto"
+    if own["rows_repeat"] and not own["dof"]:
+        return "If repeated measurements are of different specimens, their scatter is counted as noise."
     if own["fitted"] == 1:
         return "With one specimen, the intervals describe that specimen and not the material."
     if not own["dof"]:

@@ -1,4 +1,4 @@
-"""Turn a sampled posterior into answer."""
+"""The predictions of a sampled posterior, and the tables behind its plots."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -92,11 +92,11 @@ def _iterations(fit: Fit) -> pd.DataFrame:
     table["distance"] = np.sqrt(np.mean(((means - fit.draws.mean[:p]) / fit.sd) ** 2, axis=1))
     try:
         with np.errstate(all="ignore"):
-            errors = np.sqrt(
-                np.nanmean(
-                    (posterior.model.predict(posterior.theta(means)) - posterior.data.values) ** 2, axis=1
-                )
+            data = posterior.data
+            misses = np.where(
+                data.fitted, posterior.model.predict(posterior.theta(means)) - data.values, np.nan
             )
+            errors = np.sqrt(np.nanmean(misses[:, :, data.fitted.any(axis=0)] ** 2, axis=1))
     except RunError:  # an early mean can fall where the function is not defined
         errors = np.full((len(means), 1), np.nan)
     table["rmse"] = errors[:, 0] if errors.shape[1] == 1 else np.mean(errors / (errors[-1] + 1e-300), axis=1)

@@ -23,8 +23,8 @@ def confirmation(campaign: Campaign, estimate: Estimate) -> tuple[dict[str, Any]
     )
     solver, surrogate = np.full((2, *data.values.shape), np.nan)
     runs, distance = dict[int, dict[str, float]](), 0.0
-    for simulator, decision in campaign.decisions.items():
-        for witness in decision.proof.confirming:
+    for simulator in campaign.decisions:
+        for witness in campaign.confirming(simulator):
             doubt = witness.doubt
             rows = np.isin(data.row_names, [e.name for e in doubt.focusing.runs.case.experiments])
             solver[rows], surrogate[rows] = doubt.outputs(witness.row)[rows], witness.forecast[rows]

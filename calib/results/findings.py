@@ -92,12 +92,13 @@ def covered(table: pd.DataFrame) -> float:
 
 
 def specimens(estimate: Estimate) -> dict[str, Any]:
-    own = estimate.specimens
+    own, data = estimate.specimens, estimate.fit.posterior.data
     return {
         "fitted": len(estimate.fit.linear.members),
         "repeated": own.count,
         "dof": own.dof,
         "apart": own.apart,
+        "rows_repeat": all(e.rows_repeat for e in data if e.is_fitted),
     }
 
 

@@ -56,6 +56,16 @@ def test_the_confirming_run_is_real_and_what_was_not_explored_is_said(tmp_path):
     pd.testing.assert_frame_equal(calib.load(tmp_path).predict(at), result.predict(at))
 
 
+def test_the_confirming_run_is_the_nearest_of_all(tmp_path):
+    """With several workers, later runs lie further out."""
+    found = calib.calibrate(budgeted(simulator={"workers": 2}), out=tmp_path).summary()
+    own = pd.DataFrame(found["parameters"]).T
+    runs = export_runs(tmp_path).groupby("run")[list(RANGES)].first()
+    assert (
+        found["confirmation"]["distance"] < ((runs - own["value"]) / own["sd"]).abs().max(axis=1).min() + 0.1
+    )
+
+
 def test_exploring_the_box_gives_the_functions_own_sobol_indices():
     found, direct = calib.calibrate(budgeted(budget=60, simulator={"explore": True})).summary(), summary()
     for name in RANGES:

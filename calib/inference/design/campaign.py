@@ -175,6 +175,24 @@ class Campaign:
                 latest += witnesses(stage, before, doubts, z)
         return Proof(stage, simulator, latest, [])
 
+    def confirming(self, simulator: BudgetedSimulator) -> list[Witness]:
+        """For each load case whose runs cover all of its conditions, the run nearest the answer, if near."""
+        stage = self.latest
+        assert stage is not None
+        batches = [(counts, simulator.coordinates(runs)) for counts, runs in self._batches_back(simulator)]
+        found = []
+        for doubt in (doubt for doubt in stage.doubts[simulator] if not doubt.least_known):
+            runs = [
+                (doubt.distance[i], counts, z)
+                for counts, own in batches
+                for z in own
+                for i in doubt.rows_at(z)
+            ]
+            distance, counts, z = min(runs, key=lambda run: run[0], default=(np.inf, (), None))
+            if distance < 3 * stage.reach and (before := self._stage(counts)):
+                found += witnesses(stage, before, [doubt], np.array([z]))[:1]
+        return found
+
     @cached_property
     def _bare(self) -> Posterior:
         """With no surrogate, for its priors and constraints."""

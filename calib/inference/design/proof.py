@@ -119,14 +119,6 @@ class Proof:
         )
 
     @property
-    def confirming(self) -> list[Witness]:
-        """For each load case whose runs cover all of its conditions, the witness at the answer, if any."""
-        near = sorted(
-            (w for w in self.witnesses if w.distance < 3 * self.stage.reach), key=lambda w: -w.distance
-        )
-        return list({id(w.doubt): w for w in near if not w.doubt.least_known}.values())
-
-    @property
     def complete(self) -> bool:
         return (
             self.precise

@@ -87,14 +87,14 @@ def parity(answer: "Answer") -> Plot | None:
     drawings = [partial(_parity, answer, output, own) for output, own in table.groupby("output", sort=False)]
     caption = (
         "The surrogate's prediction of each run when that whole run is left out. A perfect surrogate lies on "
-        "the line. The error is a share of the spread between the runs."
+        "the line. Only the runs near the answer matter for it."
     )
     return plot_of(grid(drawings), caption)
 
 
 def _parity(answer: "Answer", output: str, table: pd.DataFrame, place: Place) -> None:
-    error = answer.summary["surrogate"]["left_out_error"][output]
-    ax = place.titled(f"{answer.labelled(output)}: error {round(100 * error, 1 if error > 0.01 else 3):g}%")
+    near = answer.summary["surrogate"].get("error_near_answer", {}).get(output)
+    ax = place.titled(answer.labelled(output) + ("" if near is None else f": {near:.2g} rms near the answer"))
     ends = [table["simulated"].min(), table["simulated"].max()]
     ax.plot(ends, ends, color="0.5", linewidth=0.8)
     ax.plot(
