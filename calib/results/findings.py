@@ -34,7 +34,7 @@ def _digits(estimate: Estimate) -> np.ndarray:
     limit = np.full(len(value), np.inf)
     for group in range(linear.group.max() + 1):
         residuals, slopes = linear.residuals[linear.group == group], linear.slopes[linear.group == group]
-        size = max(float(np.linalg.norm(residuals)), 1e-3)
+        size = max(float(np.linalg.norm(residuals)), 1.0)  # an error below a given sd needs no more digits
         # The squares of independent roundings add; and off the least-squares fit, the error has a slope.
         bend = np.linalg.norm(slopes, axis=0) / size / np.sqrt(2 * _HARMLESS / len(value))
         slope = np.abs(residuals @ slopes) / size**2 / (_HARMLESS / len(value))
