@@ -174,3 +174,22 @@ def test_real_specimens(name, reference_data):
     np.testing.assert_allclose(figures(found, "scatter"), own.std(axis=0, ddof=1), rtol=0.3)
     assert (figures(found, "sd") > 0.9 * stats.sem(own)).all()
     assert (figures(found, "sd") < 8 * stats.sem(own)).all()
+
+
+def test_repeats_at_one_temperature_do_not_inherit_the_range_of_the_thermal_parameter():
+    """Those specimens see only a * exp(-b * (T - 1)), which scatters by 3%."""
+    rng, x = np.random.default_rng(0), np.linspace(0.1, 2, 50)
+    heats, factors = [0.5, 1.0, *[1.5] * 8], [1, 1, *np.exp(rng.normal(0, 0.03, 8))]
+    tests = [
+        pd.DataFrame({"x": x, "y": 2 * k * x * np.exp(-0.8 * (T - 1) + rng.normal(0, 0.005, 50))})
+        for T, k in zip(heats, factors, strict=True)
+    ]
+    study = calib.Study(
+        experiment={"file": tests, "inputs": ["x"], "outputs": ["y"], "conditions": {"T": heats}},
+        simulator={"formula": "a * x * exp(-b * (T - 1))"},
+        parameters={"a": {"low": 0.01, "high": 100, "log": True}, "b": {"low": 0, "high": 3}},
+        noise={"relative": True},
+    )
+    found = calib.calibrate(study).summary()["parameters"]
+    assert found["a"]["scatter"] == pytest.approx(2 * np.std(np.log(factors[2:]), ddof=1), rel=0.15)
+    assert found["b"]["scatter"] is None
