@@ -17,6 +17,10 @@ from calib.experiments.fracture import find_break
 from calib.tables import ReadOptions, read_table, selected_specimens
 from calib.tables.specimens import ALL
 
+_LOADINGS = (
+    ("strain|dehnung", "stress|spannung"),
+    ("displacement|extension|travel|stroke|course|weg", "force|load|kraft"),
+)
 _DERIVED = """
 # Values that follow from the parameters, for a placeholder, a formula or a function:
 # [derived]
@@ -153,13 +157,28 @@ def _find(table: pd.DataFrame, name: str) -> str:
 def _roles(
     measured: pd.DataFrame, simulated: pd.DataFrame | None, inputs: list[str], outputs: list[str]
 ) -> tuple[list[str], list[str]]:
-    """Unless told: the last column is the output; the inputs are those that the runs share, or the first."""
+    """Unless told or named as in a loading test: the last column is the output, and the inputs are those that
+    the runs share, or the first."""
+    if simulated is None and not (inputs or outputs) and (pair := _loading(measured)):
+        return pair[:1], pair[1:]
     rest = [column for column in measured if column not in (*inputs, *outputs)]
     shared = [column for column in rest if simulated is not None and _match(simulated, column)]
     outputs = outputs or (shared[-1:] if len(shared) > 1 else rest[-1:])
     if not outputs:
         raise InputError("Every column is named as an input, so none is left to be the output.")
     return inputs or [c for c in shared or rest[:1] if c not in outputs], outputs
+
+
+def _loading(measured: pd.DataFrame) -> list[str]:
+    """A deformation and its load, unless one is held, as in creep or relaxation."""
+    middle = measured.quantile([0.25, 0.75])
+    varying = [c for c in measured if middle[c].diff().iloc[1] > 0.01 * middle[c].abs().max()]
+    varying.sort(key=len)  # "Force" before "Force command"
+    for patterns in _LOADINGS:
+        pair = [next((c for c in varying if re.search(own, c, re.IGNORECASE)), "") for own in patterns]
+        if all(pair) and pair[0] != pair[1]:
+            return pair
+    return []
 
 
 def _identifiers(columns: list[str]) -> dict[str, str]:

@@ -11,6 +11,7 @@ from calib.errors import InputError, describe
 from calib.inference.design.schedule import Schedule
 from calib.inference.problem import Problem
 from calib.progress import Progress
+from calib.report.notes import folded
 from calib.runs.execution.wall_time import wall_time_problem
 from calib.simulators.budgeted import BudgetedSimulator
 from calib.simulators.simulator import Simulator, span
@@ -32,7 +33,7 @@ def preview(path: Path, trial: bool) -> Iterator[str]:
     yield "Noise: " + ", ".join([noise.model, *(words for words, chosen in extras.items() if chosen)])
     limit = f", at most {sampler.budget:,} evaluations" if sampler.budget else ""
     yield f"Sampler: {sampler.method}, seed {sampler.seed}{limit}"
-    yield from (f"Note: {note}" for note in problem.sources.notes)
+    yield from (f"Note: {note}" for note in folded(problem.sources.notes))
     yield "The study is valid."
 
 

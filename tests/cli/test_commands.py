@@ -3,6 +3,7 @@ import json
 import runpy
 import subprocess
 import sys
+import tomllib
 
 import pandas as pd
 import pytest
@@ -167,3 +168,14 @@ def test_init_with_a_function_or_a_deck(tmp_path, command):
     errors = command("check", tmp_path / "deck.toml")[2]
     assert "parameters.E: low" in errors
     assert "parameters.nu: low" in errors
+
+
+@pytest.mark.parametrize(
+    ("stress", "roles"), [([1, 5, 8, 9], (["strain"], ["stress"])), ([9, 9, 9, 9], (["time"], ["strain"]))]
+)
+def test_init_takes_stress_over_strain_unless_one_is_held(tmp_path, command, stress, roles):
+    columns = {"time": [1, 2, 3, 4], "stress command": stress, "stress": stress, "strain": [1, 2, 4, 7]}
+    pd.DataFrame(columns).to_csv(tmp_path / "test.csv", index=False)
+    command("init", tmp_path / "test.csv", "--out", tmp_path / "study.toml")
+    drafted = tomllib.loads((tmp_path / "study.toml").read_text())["experiment"]
+    assert (drafted["inputs"], drafted["outputs"]) == roles

@@ -81,7 +81,7 @@ def _take_in(
                 lines.append(f"Run {number} is still awaited: {failure}.")
     runs = stored_runs(deck, store)
     taken = [run for run in runs if run.id in pending]
-    lines = [*lines[:3], *(f"run {run.id} is left out: {run.error}." for run in taken if run.error)]
+    lines = [*lines[:3], *(f"Run {run.id} is left out: {run.error}." for run in taken if run.error)]
     if amended:
         lines.append(f"The output of run(s) {_listed(amended)} has changed, and was taken in again.")
     if pending:
