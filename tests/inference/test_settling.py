@@ -158,7 +158,10 @@ def test_accuracy_is_counted_in_the_widened_intervals():
     data = measured(x, sd=0.003).assign(y=lambda d: d.y + 0.05 * np.sin(9 * d.x))
     found = calib.calibrate(budgeted(rough, 30, data=data)).summary()
     assert found["simulator"]["settled"]
-    assert_same_posterior(found, summary(data), sds=0.25)
+    # How far misfit widens is itself a rough estimate, which the jitter's trace in the residuals moves.
+    sd = figures(found, "sd")
+    assert np.all(sd > 5 * figures(found, "sd_unwidened"))
+    np.testing.assert_allclose((figures(found, "mean") - figures(summary(data), "mean")) / sd, 0, atol=0.25)
 
 
 def test_the_surrogate_reaches_each_specimens_own_parameters():

@@ -83,7 +83,7 @@ def test_batch_takes_an_output_in_again_when_it_has_been_written_to_its_end(tmp_
     solve(1, end=-200)
     solve(2, end=-7)  # Within the last number, which no check can see.
     assert "Run 1 is still awaited: its output is cut short" in batch()
-    assert "run 1 is left out" in batch()
+    assert "Run 1 is left out" in batch()
     solve(1)
     assert "run(s) 1 has changed" in batch()
     while (out / "next_runs.csv").exists():

@@ -24,7 +24,11 @@ def still_wanted(simulator: BudgetedSimulator, store: RunStore, ended: int) -> l
     wanted = [(number, values) for number, values in pending if simulator.applies(values)]
     wanted = wanted[: max(0, simulator.budget - ended)]
     store.discard({number for number, _ in pending} - {number for number, _ in wanted})
-    return list(wanted)
+    integers = {name: value for name, value in simulator.fixed.items() if isinstance(value, int)}
+    for number, values in wanted:  # planned with 100.0, it is now made with 100
+        if any(not isinstance(values[name], int) for name in integers):
+            store.restate(number, values | integers)
+    return wanted
 
 
 def run_campaign(campaign: Campaign, store: RunStore) -> None:

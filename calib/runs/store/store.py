@@ -72,6 +72,12 @@ class RunStore:
             insert = "INSERT INTO runs (fingerprint, parameters) VALUES (?, ?)"
             return [database.execute(insert, (fingerprint, text)).lastrowid or 0 for text in texts]
 
+    def restate(self, id: int, values: Mapping[str, float]) -> None:
+        """Give a pending run the values that it will be made with."""
+        with self._transaction() as database:
+            update = "UPDATE runs SET parameters = ? WHERE id = ? AND status = 'pending'"
+            database.execute(update, (json.dumps(plain_values(values)), int(id)))
+
     def discard(self, ids: Iterable[int]) -> None:
         """Drop pending runs that are no longer wanted. Runs that have ended are never dropped."""
         with self._transaction() as database:
