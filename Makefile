@@ -8,8 +8,9 @@ demo: .venv/base
 	$(BIN)/calib run demo/study.toml --out demo/result
 
 # One BLAS thread for each test process: the matrices are small, and more threads only compete.
+# Three processes suit two cores, since many tests wait for a solver.
 test: .venv/test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 --dist worksteal
 
 lint: .venv/lint
 	$(BIN)/ruff check .

@@ -164,7 +164,7 @@ class Linear:
     def root(self, spread: np.ndarray) -> np.ndarray:
         """A factor (…, p, p) of the steps' posterior covariance, if the scores have the covariance (…, q,
         q)."""
-        data = np.linalg.solve(np.linalg.cholesky(spread), self.reach)
+        data = np.linalg.inv(np.linalg.cholesky(spread)) @ self.reach
         prior = np.broadcast_to(np.eye(len(self.centre)), (*data.shape[:-2], *[len(self.centre)] * 2))
         return np.linalg.inv(np.linalg.qr(np.concatenate([data, prior], axis=-2), "r"))
 

@@ -141,7 +141,8 @@ class Widening:
                 alone = np.zeros(len(wiggles))
                 alone[own] = wiggles[own]
                 stacked = np.vstack([linear.slopes[own], np.eye(len(linear.centre))])
-                step = np.linalg.lstsq(stacked, np.append(departure, np.zeros(len(linear.centre))))[0]
+                wanted = np.append(departure, np.zeros(len(linear.centre)))
+                step = np.linalg.lstsq(stacked, wanted, rcond=None)[0]
                 seen = visible.T @ (cells.gather(alone) + slopes @ step / m)
                 own_part += seen @ metric @ seen * m / (m - 1)
         return max(0.0, 1 - own_part / (pattern.seen @ metric @ pattern.seen))

@@ -37,7 +37,7 @@ def calibrated(experiments, formula="a + b * x", parameters=RANGES, out=None, **
 
 
 def alone(curves):
-    return np.linalg.lstsq(DESIGN, np.transpose(curves))[0].T
+    return np.linalg.lstsq(DESIGN, np.transpose(curves), rcond=None)[0].T
 
 
 @pytest.mark.parametrize("count", [3, 8])
