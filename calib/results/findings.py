@@ -32,8 +32,11 @@ def _digits(estimate: Estimate) -> np.ndarray:
     linear, value = estimate.fit.linear, estimate.value
     logs = np.array([prior.log for prior in linear.posterior.priors.values()])
     limit = np.full(len(value), np.inf)
-    for group in range(linear.group.max() + 1):
-        residuals, slopes = linear.residuals[linear.group == group], linear.slopes[linear.group == group]
+    # The stated error is in the output's own unit, whatever the noise.
+    unit = linear.scale * (np.exp(linear.measured) if linear.posterior.noise.options.relative else 1.0)
+    for rows in (linear.group == group for group in range(linear.group.max() + 1)):
+        weights = unit[rows] / _rms(unit[rows])
+        residuals, slopes = weights * linear.residuals[rows], weights[:, None] * linear.slopes[rows]
         size = max(float(np.linalg.norm(residuals)), 1.0)  # an error below a given sd needs no more digits
         # The squares of independent roundings add; and off the least-squares fit, the error has a slope.
         bend = np.linalg.norm(slopes, axis=0) / size / np.sqrt(2 * _HARMLESS / len(value))

@@ -87,7 +87,7 @@ def test_runs_that_failed_by_chance_can_be_made_again(tmp_path):
     flag = tmp_path / "licence server down"
 
     def flaky(x, a, b):
-        if a > 3 and flag.exists():
+        if a > 2.8 and flag.exists():  # as one of any first batch is
             raise ConnectionError
         return decay(x, a, b)
 
