@@ -78,5 +78,5 @@ def test_encoding_and_line_ends_survive(encoding, mark):
     "text", ["{{ a * 2 }}", "{{ a:.3f }}", "{{ a:0 }}", "{{ }}", "{{ a }", "{{ exit() }}"]
 )
 def test_nothing_is_evaluated(text):
-    with pytest.raises(InputError, match=r"deck, line 3: .* is not a placeholder"):
+    with pytest.raises(InputError, match=r"deck, line 3: .* is not a placeholder.*\[derived\]"):
         Template.from_text(f"{{{{ a }}}}\n\n{text}\n", "deck")

@@ -136,7 +136,7 @@ def _parse(candidate: re.Match[str], place: str) -> str | Placeholder:
         raise InputError(
             f"{place}: {candidate[0]!r} is not a placeholder. Write {{{{ name }}}}, {{{{ name:10 }}}} for a "
             'field of 10 characters, or {{ "{{" }} for the braces themselves. Nothing in a template is '
-            "evaluated."
+            'evaluated: name an expression under [derived], as in total = "a + b", and write {{ total }}.'
         )
     # A reader of fixed columns may take a real with no point for an error, or shift its digits.
     width, kind = (int(match["width"]), "real") if match["width"] else (None, None)
