@@ -28,7 +28,7 @@ def still_wanted(simulator: BudgetedSimulator, store: RunStore, ended: int) -> l
     for number, values in wanted:  # planned with 100.0, it is now made with 100
         if any(not isinstance(values[name], int) for name in integers):
             store.restate(number, values | integers)
-    return wanted
+    return list(wanted)
 
 
 def run_campaign(campaign: Campaign, store: RunStore) -> None:
