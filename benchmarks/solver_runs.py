@@ -44,9 +44,7 @@ def exact(problem: Problem, measured: np.ndarray, budget: int, seed: int) -> Out
     """Sampled from the function itself, around the peaks that are reached from the known solutions."""
     posterior = _posterior(replace(problem, function=problem.ideal or problem.function), measured)
     landscape, known = HeldNoise.of(posterior), np.array(problem.solutions, dtype=float)
-    starts = np.column_stack(
-        [prior.coordinate(x) for prior, x in zip(landscape.priors, known.T, strict=True)]
-    )
+    starts = posterior.coordinates(known)
     peaks = as_peaks(posterior, modes := climb(landscape, starts, landscape.size, steps=200))
     draws = pqmc.sample(
         posterior.log_density, posterior.box, budget=1500 * (starts.shape[1] + 1) * len(modes), peaks=peaks

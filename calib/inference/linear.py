@@ -109,8 +109,7 @@ class Linear:
 
     def steps(self, theta: np.ndarray) -> np.ndarray:
         """The inverse of `theta`."""
-        z = [prior.coordinate(x) for prior, x in zip(self.posterior.priors.values(), theta.T, strict=True)]
-        return (np.column_stack(z) - self.centre) / self.prior_sd
+        return (self.posterior.coordinates(theta) - self.centre) / self.prior_sd
 
     def residuals_at(self, steps: np.ndarray) -> np.ndarray:
         """The model's own residuals (m, n) after steps (m, p); NaN where it has no answer or is not

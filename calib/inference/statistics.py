@@ -15,14 +15,18 @@ def covariance(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (centred.T * weights) @ centred
 
 
+def standard_deviation(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Of `values` (n, …), over its first axis."""
+    return np.sqrt(weights @ (values - weights @ values) ** 2)
+
+
 def summarise(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:
     """The mean, the sd, the median and the ends of the central 95% interval."""
     values, weights = values[weights > 0], weights[weights > 0]
-    mean = weights @ values
     low, median, high = quantiles(values, weights, [0.025, 0.5, 0.975])
     figures = {
-        "mean": mean,
-        "sd": np.sqrt(weights @ (values - mean) ** 2),
+        "mean": weights @ values,
+        "sd": standard_deviation(values, weights),
         "q025": low,
         "q50": median,
         "q975": high,

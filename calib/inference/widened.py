@@ -16,7 +16,7 @@ from calib import pqmc
 from calib.inference.fit import Fit
 from calib.inference.linear import Linear
 from calib.inference.sampling import engine
-from calib.inference.statistics import covariance
+from calib.inference.statistics import covariance, standard_deviation
 
 _PROBES = 32
 _BENT = 0.5  # the linearised model's error that is too much, as a share of the change that it predicts
@@ -43,7 +43,7 @@ class Sample:
 
     @cached_property
     def sd(self) -> np.ndarray:
-        return np.sqrt(self.weights @ (self.points - self.mean) ** 2) + 1e-300
+        return standard_deviation(self.points, self.weights) + 1e-300
 
     @property
     def ess(self) -> float:

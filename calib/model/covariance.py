@@ -40,7 +40,7 @@ class Chain:
 
 
 @dataclass(frozen=True)
-class Cloud:
+class Scattered:
     """Scattered points with these `distances` (n, n). The cost is cubic in n."""
 
     distances: np.ndarray

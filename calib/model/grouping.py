@@ -10,7 +10,7 @@ from calib.errors import InputError
 from calib.experiments.experiment import Experiments
 from calib.experiments.rows import distinct_rows
 from calib.model.adjustment import Adjustment
-from calib.model.covariance import Chain, Cloud
+from calib.model.covariance import Chain, Scattered
 from calib.model.noise import Group, Noise, NoiseOptions
 
 _MOST_SCATTERED = 500
@@ -79,7 +79,7 @@ def _require_enough(name: str, values: np.ndarray, inputs: np.ndarray, output: n
 
 def _structure(
     name: str, data: Experiments, adjustment: Adjustment | None, index: np.ndarray
-) -> tuple[np.ndarray, Chain | Cloud]:
+) -> tuple[np.ndarray, Chain | Scattered]:
     """The measurements in the order that the structure needs, and the structure."""
     rows, output = np.divmod(index, len(data.output_names))
     inputs = np.nan_to_num(data.inputs)
@@ -110,7 +110,7 @@ def _structure(
     if adjustment is not None:
         spans[data.input_names.index(adjustment.input)] = adjustment.scale
     scaled = inputs[rows] / np.where(spans > 0, spans, 1.0)
-    return index, Cloud(np.where(output[:, None] == output, cdist(scaled, scaled), np.inf))
+    return index, Scattered(np.where(output[:, None] == output, cdist(scaled, scaled), np.inf))
 
 
 def _along_curves(data: Experiments) -> tuple[np.ndarray, np.ndarray]:

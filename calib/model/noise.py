@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 from scipy.special import gammaincinv, gammaln
 
-from calib.model.covariance import Chain, Cloud, Whitened
+from calib.model.covariance import Chain, Scattered, Whitened
 from calib.model.priors import Flat
 
 #: A fit closer than this, relative to the measurements, counts as exact; it keeps the posterior proper.
@@ -42,7 +42,7 @@ class Group:
     index: np.ndarray
     measured: np.ndarray
     known: np.ndarray | None
-    structure: Chain | Cloud | None
+    structure: Chain | Scattered | None
     options: NoiseOptions
     weights: np.ndarray
 

@@ -52,6 +52,12 @@ class Posterior:
             theta[:, i] = prior.value(theta[:, i])
         return theta
 
+    def coordinates(self, theta: np.ndarray) -> np.ndarray:
+        """The inverse of `theta`."""
+        return np.column_stack(
+            [prior.coordinate(x) for prior, x in zip(self.priors.values(), theta.T, strict=True)]
+        )
+
     def hyper(self, z: np.ndarray) -> np.ndarray:
         return z[:, len(self.priors) :]
 

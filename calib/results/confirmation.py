@@ -7,6 +7,7 @@ import pandas as pd
 
 from calib.inference.design.campaign import Campaign
 from calib.inference.estimate import Estimate
+from calib.inference.statistics import standard_deviation
 
 _SAME = 0.05  # reported sds
 
@@ -16,11 +17,8 @@ def confirmation(campaign: Campaign, estimate: Estimate) -> tuple[dict[str, Any]
 
     A study of several load cases or settings has a run for each.
     """
-    posterior, sample = estimate.fit.posterior, estimate.sample
-    data, sd = (
-        posterior.data,
-        np.sqrt(sample.weights @ (estimate.theta - sample.weights @ estimate.theta) ** 2),
-    )
+    posterior = estimate.fit.posterior
+    data, sd = posterior.data, standard_deviation(estimate.theta, estimate.sample.weights)
     solver, surrogate = np.full((2, *data.values.shape), np.nan)
     runs, distance = dict[int, dict[str, float]](), 0.0
     for simulator in campaign.decisions:

@@ -8,6 +8,7 @@ from scipy.special import logsumexp, ndtri, softmax
 from scipy.stats import qmc
 
 from calib.inference.modes import Landscape, Mode, evaluate
+from calib.inference.statistics import standard_deviation
 
 _SIZE = 256
 _SWEEPS = 12
@@ -29,7 +30,7 @@ class Cloud:
 
     @cached_property
     def sd(self) -> np.ndarray:
-        return np.sqrt(self.weights @ (self.z - self.mean) ** 2) + 1e-300
+        return standard_deviation(self.z, self.weights) + 1e-300
 
     @cached_property
     def influence(self) -> np.ndarray:
@@ -41,8 +42,7 @@ class Cloud:
         """How far (p,) each mean or sd would lie, in sds, if the log densities were `values`."""
         with np.errstate(all="ignore"):
             weights = softmax(np.log(self.weights) + values - self.values)
-            mean = weights @ self.z
-            sd = np.sqrt(weights @ (self.z - mean) ** 2)
+            mean, sd = weights @ self.z, standard_deviation(self.z, weights)
             return np.nan_to_num(np.maximum(abs(mean - self.mean), abs(sd - self.sd)) / self.sd, nan=np.inf)
 
 

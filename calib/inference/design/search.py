@@ -90,10 +90,7 @@ def unreached(stage: Stage, doubts: list[Doubt]) -> np.ndarray:
     best, theta = stage.modes[0], np.array(list(own_parameters(stage.fit).theta.values()))
     if len(theta) < 2:
         return stage.pool[:0]
-    z = np.column_stack(
-        [prior.coordinate(x) for prior, x in zip(stage.landscape.priors, theta.T, strict=True)]
-    )
-    z = np.where(np.isnan(theta), best.z, z)
+    z = np.where(np.isnan(theta), best.z, stage.landscape.posterior.coordinates(theta))
     scatter = np.maximum(z.std(axis=0, ddof=1) / best.sd, np.sqrt(len(z)))
     error = np.max(np.linalg.norm([doubt.shift_at(z) for doubt in doubts], axis=0) / scatter, axis=1)
     z = z[np.argsort(-error)[: np.sum(error > _OF_SCATTER)]]

@@ -1,10 +1,11 @@
 """What the folders under `runs/` tell of earlier attempts at a run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from calib.runs.folders import fresh_folder
+from calib.runs.run import Run
 
 
 class Attempts:
@@ -13,8 +14,8 @@ class Attempts:
     The mark of that is an empty file beside its folder, for which even a full disk has room.
     """
 
-    def __init__(self, root: Path) -> None:
-        self._root = root
+    def __init__(self, store_folder: Path) -> None:
+        self._root = store_folder / "runs"
 
     def new_folder(self, id: int, suffix: str = "") -> Path:
         """Make the folder for another attempt."""
@@ -33,9 +34,13 @@ class Attempts:
 
     def mark_repeat(self, id: int) -> None:
         with suppress(OSError):
-            (self._root / f"{id:04d}-{self.repeats([id]) + 1}.passed").touch()
+            (self._root / f"{id:04d}-{self._repeats([id]) + 1}.passed").touch()
 
-    def repeats(self, ids: Iterable[int]) -> int:
+    def spent(self, runs: Sequence[Run]) -> int:
+        """Count what these runs took of the budget, with their repeats."""
+        return len(runs) + self._repeats(run.id for run in runs)
+
+    def _repeats(self, ids: Iterable[int]) -> int:
         """Count the times that one of these runs was repeated with success."""
         wanted = {f"{id:04d}" for id in ids}
         return sum(mark.name.partition("-")[0] in wanted for mark in self._root.glob("*.passed"))

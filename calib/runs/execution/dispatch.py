@@ -41,7 +41,7 @@ class Dispatch:
         self._pending, self._runs, self._store = pending, runs, store
         self._executor, self._workers, self._budget = executor, workers, budget
         self._judge, self._on_finish = judge, on_finish
-        self._attempts = Attempts(store.folder / "runs")
+        self._attempts = Attempts(store.folder)
         # New points first, so that those which stopped the last command cannot stop every one.
         self._order = sorted(pending, key=self._attempts.was_tried)
         self._waiting = deque(self._order)
@@ -71,8 +71,7 @@ class Dispatch:
     @property
     def _spare(self) -> float:
         """What the budget has left beyond the pending runs."""
-        repeats = self._attempts.repeats(run.id for run in self._runs)
-        return self._budget - len(self._runs) - repeats - len(self._pending)
+        return self._budget - self._attempts.spent(self._runs) - len(self._pending)
 
     def _start_more(self) -> None:
         while not (self._trouble or self._control) and len(self._active) < self._workers:

@@ -67,7 +67,7 @@ class Runner:
 
     def spent(self, runs: list[Run]) -> int:
         """Count what these runs took of the budget, with their repeats."""
-        return len(runs) + Attempts(self._store.folder / "runs").repeats(run.id for run in runs)
+        return Attempts(self._store.folder).spent(runs)
 
     def finish_pending(self) -> list[Run]:
         """Carry out the pending runs and return them, judged, in the order of their ids."""
